@@ -1,0 +1,54 @@
+import { badInput } from "./errors.js";
+
+type Encoding = "utf-8" | "utf-16le" | "utf-16be";
+
+const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
+
+function detectEncoding(bytes: Uint8Array): Encoding {
+  const [first, second] = bytes;
+  if (first === 0xff && second === 0xfe) return "utf-16le";
+  if (first === 0xfe && second === 0xff) return "utf-16be";
+  // Without a byte-order mark, UTF-16 shows by the zero half of its first ASCII character.
+  if (first && second === 0) return "utf-16le";
+  if (first === 0 && second) return "utf-16be";
+  return "utf-8";
+}
+
+function isUtf32(bytes: Uint8Array): boolean {
+  return bytes.length >= 4 && ((bytes[0] === 0 && bytes[1] === 0) || (bytes[2] === 0 && bytes[3] === 0));
+}
+
+/** Decodes a file however an editor saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
+export function decodeText(bytes: Uint8Array, what: string): string {
+  if (isUtf32(bytes)) {
+    throw badInput("text_encoding_invalid", `${what} is UTF-32 or not text; save it as UTF-8`);
+  }
+  const encoding = detectEncoding(bytes);
+  try {
+    const decoder = encoding === "utf-8" ? strictUtf8 : new TextDecoder(encoding, { fatal: true });
+    return stripByteOrderMark(decoder.decode(bytes));
+  } catch {
+    const lenient = new TextDecoder(encoding).decode(bytes);
+    const { line } = positionAt(lenient, lenient.indexOf("\ufffd"));
+    throw badInput(
+      "text_encoding_invalid",
+      `${what} is not valid ${encoding.toUpperCase()} at line ${line}; ` +
+        "it may use a legacy code page such as Windows-1252. Save it as UTF-8",
+    );
+  }
+}
+
+/** For formats such as PEM, where only the ASCII parts carry meaning and the rest may be anything. */
+export function decodeTextLeniently(bytes: Uint8Array): string {
+  return stripByteOrderMark(new TextDecoder(detectEncoding(bytes)).decode(bytes));
+}
+
+export function stripByteOrderMark(text: string): string {
+  return text.charCodeAt(0) === 0xfeff ? text.replace(/^\ufeff+/, "") : text;
+}
+
+/** One-based line and column of an offset. */
+export function positionAt(text: string, offset: number): { line: number; column: number } {
+  const lines = text.slice(0, Math.max(offset, 0)).split(/\r\n|\r|\n/);
+  return { line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
+}
