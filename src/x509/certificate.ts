@@ -1,0 +1,100 @@
+import { Buffer } from "node:buffer";
+import { type DerElement, readDer } from "../asn1/reader.js";
+import { constructedTag, contextTag, DerError } from "../asn1/tags.js";
+import { readIntegerOctets, readTime } from "../asn1/values.js";
+import * as der from "../asn1/writer.js";
+import { toHex } from "../common/bytes.js";
+import { badInput } from "../common/errors.js";
+import { type Extension, encodeExtensions, readExtensions } from "./extensions.js";
+import { type Name, readName } from "./name.js";
+import { readBlocks } from "./pem.js";
+import { type PublicKey, readPublicKey } from "./public-key.js";
+import { normalizeSerial } from "./serial.js";
+import {
+  algorithmIdentifier,
+  readSignedObject,
+  type SignedObject,
+  type SigningAlgorithm,
+} from "./signature.js";
+
+export interface CertificateContent {
+  /** Lower-case hex. */
+  readonly serial: string;
+  readonly issuer: Name;
+  readonly subject: Name;
+  readonly notBefore: Date;
+  readonly notAfter: Date;
+  readonly publicKey: PublicKey;
+  readonly extensions: readonly Extension[];
+}
+
+/** A decoded certificate. Reading it verifies nothing: see `verifyChain`. */
+export interface Certificate extends CertificateContent {
+  readonly der: Buffer;
+  readonly signed: SignedObject;
+}
+
+const VERSION_3 = der.explicit(0, der.integer(2));
+
+/** The TBSCertificate: what the CA signs. */
+export function encodeCertificateBody(content: CertificateContent, algorithm: SigningAlgorithm): Buffer {
+  return der.sequence([
+    VERSION_3,
+    der.unsignedInteger(Buffer.from(content.serial, "hex")),
+    algorithmIdentifier(algorithm),
+    content.issuer.der,
+    der.sequence([der.time(content.notBefore), der.time(content.notAfter)]),
+    content.subject.der,
+    content.publicKey.der,
+    content.extensions.length > 0 ? der.explicit(3, encodeExtensions(content.extensions)) : undefined,
+  ]);
+}
+
+/** Throws DerError. For a file from a user, `readCertificates` gives a 400 instead. */
+export function decodeCertificate(encoded: Uint8Array): Certificate {
+  const outer = readDer(encoded);
+  const signed = readSignedObject(outer);
+  const fields = signed.body.fields();
+  fields.optional(constructedTag(0));
+  const serial = normalizeSerial(toHex(readSerialOctets(fields.next())));
+  // RFC 5280 §4.1.1.2
+  if (!fields.next().der.equals(signed.algorithm.der))
+    throw new DerError("its two signature algorithms differ");
+  const issuer = readName(fields.next());
+  const validity = fields.next().fields();
+  const notBefore = readTime(validity.next());
+  const notAfter = readTime(validity.next());
+  validity.finish();
+  const subject = readName(fields.next());
+  const publicKey = readPublicKey(fields.next());
+  fields.optional(contextTag(1));
+  fields.optional(contextTag(2));
+  const extensionList = fields.optional(constructedTag(3));
+  fields.finish();
+
+  const extensions = extensionList ? readExtensions(extensionList.unwrap()) : [];
+  return { der: outer.der, signed, serial, issuer, subject, notBefore, notAfter, publicKey, extensions };
+}
+
+function readSerialOctets(element: DerElement): Buffer {
+  const octets = readIntegerOctets(element);
+  if (octets.length > 64) throw new DerError("its serial number is too long");
+  return octets;
+}
+
+/** Every certificate in a file of any usual form, in order; at least one. `field` names the file in errors. */
+export function readCertificates(input: string | Uint8Array, field: string): [Certificate, ...Certificate[]] {
+  try {
+    const blocks = readBlocks(input);
+    const [first, ...others] = blocks
+      .filter(({ label }) => label === undefined || label === "CERTIFICATE" || label === "X509 CERTIFICATE")
+      .map((block) => decodeCertificate(block.der));
+    if (first) return [first, ...others];
+    throw new DerError(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither PEM, DER nor base64");
+  } catch (error) {
+    if (!(error instanceof DerError)) throw error;
+    throw badInput("certificate_malformed", `${field} is not a readable certificate: ${error.message}`, {
+      field,
+    });
+  }
+}

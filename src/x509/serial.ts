@@ -1,0 +1,22 @@
+import { randomBytes } from "node:crypto";
+import { badInput, quote } from "../common/errors.js";
+
+/**
+ * 32 hex digits with 126 random bits. The top bit is clear and the next one set, so the number is
+ * positive and every tool prints it at the same length.
+ */
+export function randomSerial(): string {
+  const bytes = randomBytes(16);
+  bytes[0] = ((bytes[0] as number) & 0x3f) | 0x40;
+  return bytes.toString("hex");
+}
+
+/** A serial as people paste it (colons, upper case, leading zeros) in our form: lower-case hex, whole bytes. */
+export function normalizeSerial(text: string): string {
+  const digits = text.trim().replace(/^0x/i, "").replaceAll(":", "").toLowerCase();
+  if (!/^[0-9a-f]{1,128}$/.test(digits)) {
+    throw badInput("serial_invalid", `${quote(text)} is not a serial number in hex`, { field: "serial" });
+  }
+  const significant = digits.replace(/^0+(?=.)/, "");
+  return significant.length % 2 ? `0${significant}` : significant;
+}
