@@ -1,0 +1,90 @@
+import { canonicalKey } from "./catalogue/subject.js";
+import type { Context, ContextEntry } from "./context.js";
+import type { Operator } from "./operators.js";
+import type { Located, Path } from "./problem.js";
+import { negate, type Test, type Truth, type ValueTest } from "./truth.js";
+import { compileValues, type PolicyValue, parseValue } from "./variables.js";
+
+/** One key under one operator. */
+export class Condition implements Test {
+  readonly operator: Operator;
+  /** The key as written. */
+  readonly name: string;
+  readonly key: string;
+  readonly values: readonly Located<PolicyValue>[];
+  readonly path: Path;
+  readonly signature: string;
+  readonly reads: readonly string[];
+  private readonly matcherFor: (context: Context) => ValueTest;
+
+  constructor(source: {
+    operator: Operator;
+    name: string;
+    values: readonly Located<string>[];
+    path: Path;
+    hasVariables: boolean;
+  }) {
+    const { comparison } = source.operator;
+    const syntax = {
+      wildcards: comparison.wildcards,
+      variables: comparison.variables && source.hasVariables,
+    };
+    this.operator = source.operator;
+    this.name = source.name;
+    this.key = canonicalKey(source.name);
+    this.path = source.path;
+    this.values = source.values.map(({ value, path }) => ({ value: parseValue(value, syntax), path }));
+
+    const values = this.values.map(({ value }) => value);
+    const written = values.map((value) => value.written).sort();
+    this.signature = JSON.stringify([this.operator.name, this.key, syntax.variables, written]);
+    this.reads = [this.key, ...values.flatMap((value) => value.variables.map(({ key }) => key))];
+    this.matcherFor = compileValues(values, comparison.makeTest);
+  }
+
+  run(context: Context): Truth {
+    const entry = context.get(this.key);
+    if (this.operator.isNull) return this.matcherFor(context)(entry ? "false" : "true", context);
+    if (!entry) return this.whenAbsent();
+    if (entry.shape !== "single") return this.overValues(entry, context);
+
+    const value = entry.values[0] as string;
+    // AWS takes an empty string for an empty set.
+    return value === "" && this.operator.qualifier === "ForAllValues" ? "yes" : this.judge(value, context);
+  }
+
+  /** Whether one value of the request satisfies the operator. */
+  judge(value: string, context: Context): Truth {
+    const truth = this.matcherFor(context)(value, context);
+    return this.operator.negated ? negate(truth) : truth;
+  }
+
+  private whenAbsent(): Truth {
+    const { qualifier, ifExists, negated } = this.operator;
+    // AWS's rules for ForAnyValue and for IfExists contradict each other here.
+    if (qualifier === "ForAnyValue") return ifExists ? "doubt" : "no";
+    return qualifier === "ForAllValues" || ifExists || negated ? "yes" : "no";
+  }
+
+  private overValues({ values, shape }: ContextEntry, context: Context): Truth {
+    const { qualifier, negated } = this.operator;
+    const matches = this.matcherFor(context);
+    let holding = 0;
+    let failing = 0;
+    for (const value of values) {
+      const truth = matches(value, context);
+      if (truth === "doubt") continue;
+      if ((truth === "yes") !== negated) holding++;
+      else failing++;
+    }
+
+    if (failing === values.length) return "no";
+    const allHold = holding === values.length;
+    // A repeated subject attribute: an Allow needs every value and a Deny any, whatever the qualifier.
+    if (shape === "repeated") return allHold ? "yes" : "doubt";
+    if (qualifier === "ForAnyValue") return holding > 0 ? "yes" : "doubt";
+    if (qualifier === "ForAllValues" && failing > 0) return "no";
+    // Without a qualifier, AWS lets no comparison hold for several values.
+    return allHold && (qualifier !== undefined || values.length === 1) ? "yes" : "doubt";
+  }
+}

@@ -1,0 +1,150 @@
+import { messageOf } from "../common/errors.js";
+import { Context, type RequestContext } from "./context.js";
+import type { Decision } from "./decision.js";
+import { type Assumption, LayerView, type Question } from "./layer.js";
+import type { Policy } from "./model.js";
+import type { Rule } from "./plan.js";
+import { Naming, type RequestPrincipal } from "./principals.js";
+import { MAX_REPORTED_STATEMENTS, nearMissesIn, reachesIn, referTo } from "./report.js";
+import type { Effect } from "./truth.js";
+
+export interface AccessRequest {
+  action: string;
+  /** An ARN, or `*` for an action on the whole gateway. */
+  resource: string;
+  context: RequestContext;
+  principal?: RequestPrincipal | undefined;
+}
+
+export interface PolicySet {
+  identity: readonly Policy[];
+  /** If there are any, one of them has to allow. They grant nothing. */
+  guardrails?: readonly Policy[] | undefined;
+  /** A CA's resource policy, or a role's trust policy. */
+  resource?: Policy | undefined;
+  boundary?: Policy | undefined;
+  /** Undefined if none were passed; an empty list allows nothing. */
+  session?: readonly Policy[] | undefined;
+}
+
+interface Layers {
+  guardrail: LayerView;
+  resource: LayerView;
+  identity: LayerView;
+  /** The boundary and the session policies, where present. */
+  limits: LayerView[];
+}
+
+interface Match {
+  layer: LayerView;
+  rule: Rule;
+}
+
+type Outcome =
+  | { decision: "allowed"; matches: Match[] }
+  | { decision: "explicitDeny" | "implicitDeny"; layer: LayerView; matches: Match[] };
+
+/** Federated and service principals belong to no account, and so have no policies of their own. */
+function isOutsider({ principal }: AccessRequest): boolean {
+  return principal !== undefined && principal.type !== "AWS";
+}
+
+function crossesAccounts({ principal, resource }: AccessRequest): boolean {
+  if (principal?.type !== "AWS") return false;
+  const owner = resource.split(":", 5)[4];
+  return Boolean(owner) && owner !== principal.account;
+}
+
+function viewLayers(policies: PolicySet, request: AccessRequest, assumption?: Assumption): Layers {
+  const context = new Context(request.resource, request.context);
+  const question: Question = { action: request.action, principal: request.principal, context, assumption };
+  const { guardrails = [], resource, identity, boundary, session } = policies;
+  const limits: LayerView[] = [];
+  if (boundary) limits.push(new LayerView("boundary", [boundary], question));
+  if (session) limits.push(new LayerView("session", session, question));
+  return {
+    guardrail: new LayerView("guardrail", guardrails, question),
+    resource: new LayerView("resource", resource ? [resource] : [], question),
+    identity: new LayerView("identity", identity, question),
+    limits,
+  };
+}
+
+/** The layers that must each hold an Allow, in AWS's order. */
+function requiredLayers(layers: Layers, policies: PolicySet, request: AccessRequest): LayerView[] {
+  const { guardrail, resource, identity, limits } = layers;
+  if (isOutsider(request)) return [resource];
+
+  const guardrails = policies.guardrails?.length ? [guardrail] : [];
+  if (crossesAccounts(request)) return [...guardrails, resource, identity, ...limits];
+
+  const grant = resource.allow();
+  const naming = grant ? resource.naming(grant) : Naming.none;
+  if (naming === Naming.caller) return [...guardrails, resource];
+  if (naming === Naming.role) return [...guardrails, resource, ...limits];
+  const trust = policies.resource?.kind === "trust" ? [resource] : [];
+  return [...guardrails, ...trust, identity, ...limits];
+}
+
+function decide(layers: Layers, policies: PolicySet, request: AccessRequest): Outcome {
+  const matches: Match[] = [];
+  for (const layer of [layers.guardrail, layers.resource, layers.identity, ...layers.limits]) {
+    for (const rule of layer.denies()) matches.push({ layer, rule });
+  }
+  if (matches[0]) return { decision: "explicitDeny", layer: matches[0].layer, matches };
+
+  for (const layer of requiredLayers(layers, policies, request)) {
+    const rule = layer.allow();
+    if (!rule) return { decision: "implicitDeny", layer, matches: [] };
+    matches.push({ layer, rule });
+  }
+  return { decision: "allowed", matches };
+}
+
+function describe(outcome: Outcome, layers: Layers): Decision {
+  const statements = outcome.matches
+    .slice(0, MAX_REPORTED_STATEMENTS)
+    .map(({ layer, rule }) => referTo(layer, rule));
+  if (outcome.decision === "allowed") return { decision: "allowed", statements, nearMisses: [] };
+
+  const { decision, layer } = outcome;
+  let nearMisses = decision === "implicitDeny" ? nearMissesIn(layer) : [];
+  // A caller whose only grant is in the resource policy needs to hear about that one.
+  if (decision === "implicitDeny" && layer === layers.identity && nearMisses.length === 0) {
+    nearMisses = nearMissesIn(layers.resource);
+  }
+  const reached = reachesIn(layers.identity) || reachesIn(layers.resource);
+  return { decision, layer: layer.name, statements, nearMisses, reached };
+}
+
+/** Decides a request and says why. Never throws: an error denies. */
+export function evaluate(policies: PolicySet, request: AccessRequest): Decision {
+  try {
+    const layers = viewLayers(policies, request);
+    return describe(decide(layers, policies, request), layers);
+  } catch (error) {
+    return { decision: "implicitDeny", statements: [], nearMisses: [], error: messageOf(error) };
+  }
+}
+
+export type PartialDecision = "allowed" | "denied" | "conditional";
+
+/**
+ * Decides with only some keys known. `allowed` and `denied` hold whatever the other keys are.
+ * A known key that the context lacks is absent.
+ */
+export function evaluatePartial(
+  policies: PolicySet,
+  request: AccessRequest,
+  isKnown: (lowerCaseKey: string) => boolean,
+): PartialDecision {
+  // More Allows and fewer Denies never turn a grant into a refusal, so the two extremes bound all cases.
+  const allowedWhenFavouring = (favours: Effect): boolean =>
+    decide(viewLayers(policies, request, { isKnown, favours }), policies, request).decision === "allowed";
+  try {
+    if (!allowedWhenFavouring("Allow")) return "denied";
+    return allowedWhenFavouring("Deny") ? "allowed" : "conditional";
+  } catch {
+    return "denied";
+  }
+}

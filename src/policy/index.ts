@@ -1,0 +1,29 @@
+export {
+  ACTIONS,
+  type Action,
+  type ActionInfo,
+  RESOURCE_TYPES,
+  type ResourceType,
+} from "./catalogue/actions.js";
+export { CONDITION_KEYS, type ConditionKeyInfo, type KeyType } from "./catalogue/keys.js";
+export { type CompileOptions, compilePolicy } from "./compile.js";
+export type { RequestContext } from "./context.js";
+export {
+  type ConditionReport,
+  type Decision,
+  decisionSchema,
+  type Layer,
+  type NearMiss,
+  type StatementRef,
+} from "./decision.js";
+export {
+  type AccessRequest,
+  evaluate,
+  evaluatePartial,
+  type PartialDecision,
+  type PolicySet,
+} from "./evaluate.js";
+export { explain, reachesResource, redactResourceTags } from "./explain.js";
+export { POLICY_LIMITS, type Policy, type PolicyKind } from "./model.js";
+export { OPERATOR_NAMES } from "./operators.js";
+export type { RequestPrincipal } from "./principals.js";
