@@ -1,0 +1,19 @@
+export { generalNameFromApi, keyUsagesFromApi, nameFromApi } from "./api-content.js";
+export {
+  type ApiGeneralName,
+  type ApiKeyUsage,
+  type ApiPassthrough,
+  type ApiSubject,
+  apiGeneralNameSchema,
+  apiKeyUsageSchema,
+  apiPassthroughSchema,
+  apiSubjectSchema,
+} from "./api-passthrough.js";
+export { BUILT_IN_TEMPLATES } from "./catalogue.js";
+export { completeDraft, type Issuer } from "./complete.js";
+export { type TemplateDefinition, templateDefinitionSchema } from "./definition.js";
+export { type Draft, type DraftRequest, draftCertificate } from "./draft.js";
+export type { PolicyKeys } from "./policy-keys.js";
+export type { Passthrough, Template } from "./template.js";
+export { parseTemplateReference, type TemplateReference } from "./template-name.js";
+export { addValidity } from "./validity.js";

@@ -1,0 +1,66 @@
+import { badInput } from "../common/errors.js";
+import type { GeneralName } from "../x509/general-name.js";
+import { attributeValues, type Name } from "../x509/name.js";
+import { AttributeOid } from "../x509/oids.js";
+import type { Template } from "./template.js";
+
+export interface Identity {
+  readonly subject: Name;
+  readonly altNames: readonly GeneralName[];
+}
+
+/** Checks that the certificate names its subject in the way its use requires. */
+export function lintIdentity(template: Template, identity: Identity, warnings: string[]): void {
+  // RFC 5280 §4.1.2.6
+  if (identity.subject.attributes.every(({ value }) => value === "")) {
+    if (template.isCa) throw badInput("subject_missing", "A CA certificate needs a subject");
+    if (identity.altNames.length === 0) {
+      throw badInput("subject_missing", "The request has neither a subject nor a subject alternative name");
+    }
+  }
+  if (!template.identity) return;
+  const fault = PROFILE_CHECKS[template.identity](identity, warnings);
+  if (fault) throw badInput("identity_invalid", `${template.name} ${fault}`);
+}
+
+function hasName({ altNames }: Identity, types: readonly GeneralName["type"][]): boolean {
+  return altNames.some(({ type }) => types.includes(type));
+}
+
+function eapServerFault(identity: Identity): string | undefined {
+  return hasName(identity, ["dns"]) ? undefined : "needs a DNS name: supplicants check the server by it";
+}
+
+// RFC 5216 §5.2
+function eapPeerFault(identity: Identity, warnings: string[]): string | undefined {
+  const values = (oid: string): string[] => attributeValues(identity.subject, oid);
+  const hasMailbox = hasName(identity, ["email"]);
+  if (values(AttributeOid.emailAddress).length > 0) {
+    if (!hasMailbox)
+      return "needs the e-mail address as an alternative name, not in the subject (RFC 5216 §5.2)";
+    warnings.push("RFC 5216 §5.2 rules out emailAddress in the subject of an EAP peer");
+  }
+  if (hasName(identity, ["email", "dns", "uri", "ip", "otherName"])) return undefined;
+  if (values(AttributeOid.CN).some((name) => name.includes("@"))) {
+    warnings.push("A user@realm identity belongs in an e-mail alternative name (RFC 5216 §5.2)");
+  }
+  const isNamed = [...values(AttributeOid.CN), ...values(AttributeOid.serialNumber)].some(Boolean);
+  return isNamed ? undefined : "needs an alternative name, or a CN or serialNumber in the subject";
+}
+
+// RFC 4945 §3.1 and §5.1.3.6
+function ipsecPeerFault(identity: Identity, warnings: string[]): string | undefined {
+  if (identity.altNames.some(({ type, value }) => type === "dns" && value.startsWith("*"))) {
+    return "cannot have a wildcard: IKE compares names exactly (RFC 4945)";
+  }
+  if (hasName(identity, ["dns", "ip", "email"])) return undefined;
+  if (identity.subject.rdns.length === 0) return "needs a subject, or a DNS, IP or e-mail name";
+  warnings.push("With no DNS, IP or e-mail name, the peer's IKE identity must be its whole subject");
+  return undefined;
+}
+
+const PROFILE_CHECKS = {
+  "eap-server": eapServerFault,
+  "eap-peer": eapPeerFault,
+  "ipsec-peer": ipsecPeerFault,
+};
