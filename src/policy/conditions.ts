@@ -1,7 +1,10 @@
 import { canonicalKey } from "./catalogue/subject.js";
 import type { Context, ContextEntry } from "./context.js";
+import type { Glob } from "./glob.js";
 import type { Operator } from "./operators.js";
 import type { Located, Path } from "./problem.js";
+import { parseArn } from "./scalars.js";
+import { anchorsOf, type Clue } from "./shortlist.js";
 import { negate, type Test, type Truth, type ValueTest } from "./truth.js";
 import { compileValues, type PolicyValue, parseValue } from "./variables.js";
 
@@ -57,6 +60,26 @@ export class Condition implements Test {
   judge(value: string, context: Context): Truth {
     const truth = this.matcherFor(context)(value, context);
     return this.operator.negated ? negate(truth) : truth;
+  }
+
+  clue(): Clue | undefined {
+    const { name, negated, comparison } = this.operator;
+    const isArn = comparison.type === "Arn";
+    if (negated || name.includes("IgnoreCase") || (comparison.type !== "String" && !isArn)) return undefined;
+    const values = this.values.map(({ value }) => value);
+    const anchors = anchorsOf(values);
+    // What cannot be read, in the policy or in the request, is in doubt and must not be ruled out.
+    if (!anchors || !values.every(({ parts }) => comparison.makeTest(parts as Glob))) return undefined;
+
+    const needsKey = this.whenAbsent() === "no";
+    const valuesOf = (context: Context): readonly string[] | undefined => {
+      const actual = context.get(this.key)?.values;
+      if (!actual) return needsKey ? [] : undefined;
+      return actual.every((value) => (isArn ? context.parse(parseArn, value) : value !== ""))
+        ? actual
+        : undefined;
+    };
+    return { source: `${comparison.type} ${needsKey} ${this.key}`, anchors, valuesOf };
   }
 
   private whenAbsent(): Truth {

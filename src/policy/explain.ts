@@ -30,25 +30,24 @@ function nameStatement({ layer, policy, version, index, sid }: StatementRef): st
   return `${statement} of ${LAYER_NAMES[layer]} ${quote(policy)}${version === undefined ? "" : ` (version ${version})`}`;
 }
 
-function valueSeen({ key, actual, offending, withheld }: ConditionReport): string {
-  if (withheld) return key;
+function valueSeen({ key, actual, offending }: ConditionReport): string {
   if (actual === null) return `${key} is absent`;
   if (typeof actual === "string") return `${key} is ${quote(actual)}`;
   return `${key} has ${quoted(offending?.length ? offending : actual)}`;
 }
 
-function describeCondition(report: ConditionReport, verb: string): string {
-  const { operator, expected, withheld } = report;
-  const rule = operator === "Null" ? nullRule(expected, verb) : `${verb} ${operator} ${quoted(expected)}`;
-  return `${valueSeen(report)}${withheld ? "" : ", which"} ${rule}`;
+type Verb = "meets" | "fails";
+
+function describeCondition(report: ConditionReport, verb: Verb): string {
+  const { key, operator, expected, actual, withheld } = report;
+  const rule = `${verb} ${operator} ${quoted(expected)}`;
+  if (withheld) return `${key} ${rule}`;
+  if (operator !== "Null") return `${valueSeen(report)}, which ${rule}`;
+  if (verb === "meets") return valueSeen(report);
+  return `${valueSeen(report)}, but must be ${actual === null ? "present" : "absent"}`;
 }
 
-function nullRule(expected: readonly string[], verb: string): string {
-  const wantsAbsent = expected[0]?.toLowerCase() === "true";
-  return `${verb} Null (the key ${wantsAbsent ? "being absent" : "being present"})`;
-}
-
-function describeConditions(reports: readonly ConditionReport[], verb: string): string {
+function describeConditions(reports: readonly ConditionReport[], verb: Verb): string {
   return some(
     reports.map((report) => describeCondition(report, verb)),
     "; ",

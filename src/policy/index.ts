@@ -1,3 +1,4 @@
+export { type PolicyCaseResult, runPolicyCases } from "./cases.js";
 export {
   ACTIONS,
   type Action,
@@ -6,6 +7,7 @@ export {
   type ResourceType,
 } from "./catalogue/actions.js";
 export { CONDITION_KEYS, type ConditionKeyInfo, type KeyType } from "./catalogue/keys.js";
+export { type CheckOptions, checkPolicy, type Finding, findingSchema } from "./check.js";
 export { type CompileOptions, compilePolicy } from "./compile.js";
 export type { RequestContext } from "./context.js";
 export {
@@ -24,6 +26,7 @@ export {
   type PolicySet,
 } from "./evaluate.js";
 export { explain, reachesResource, redactResourceTags } from "./explain.js";
+export { policyJsonSchema } from "./json-schema.js";
 export { POLICY_LIMITS, type Policy, type PolicyKind } from "./model.js";
 export { OPERATOR_NAMES } from "./operators.js";
 export type { RequestPrincipal } from "./principals.js";

@@ -3,6 +3,7 @@ import type { Layer } from "./decision.js";
 import type { Policy } from "./model.js";
 import { type Plan, planFor, type Rule, type Step } from "./plan.js";
 import { Naming, namingOf, type RequestPrincipal } from "./principals.js";
+import type { Shortlist } from "./shortlist.js";
 import { type Effect, satisfies, type Truth } from "./truth.js";
 
 /** For partial evaluation: tests that read an unknown key all turn out in favour of one effect. */
@@ -48,6 +49,12 @@ export class LayerView {
     return principals ? namingOf(principals, effect, this.question.principal) : Naming.caller;
   }
 
+  private candidates(rules: Shortlist<Rule>): readonly Rule[] {
+    const { assumption, context } = this.question;
+    // The shortlist would take an unknown key for an absent one.
+    return assumption ? rules.all : rules.candidates(context);
+  }
+
   private applies(rule: Rule, effect: Effect): boolean {
     for (const step of rule.steps) {
       if (!this.passes(step, effect)) return false;
@@ -56,13 +63,13 @@ export class LayerView {
   }
 
   denies(): Rule[] {
-    return this.plan.denies.filter((rule) => this.applies(rule, "Deny"));
+    return this.candidates(this.plan.denies).filter((rule) => this.applies(rule, "Deny"));
   }
 
   /** The first applicable Allow among those that name the caller most closely. */
   allow(): Rule | undefined {
     let best: Rule | undefined;
-    for (const rule of this.plan.allows) {
+    for (const rule of this.candidates(this.plan.allows)) {
       if (!this.applies(rule, "Allow")) continue;
       if (this.naming(rule) === Naming.caller) return rule;
       if (!best || this.naming(rule) > this.naming(best)) best = rule;

@@ -1,5 +1,6 @@
 import type { Policy, Statement } from "./model.js";
-import type { Test } from "./truth.js";
+import { type Clue, Shortlist } from "./shortlist.js";
+import type { Effect, Test } from "./truth.js";
 
 /** A test that any number of statements share. `slot` is where a request keeps its result. */
 export interface Step {
@@ -17,8 +18,8 @@ export interface Rule {
 
 /** The statements of some policies that cover one action. */
 export interface Plan {
-  allows: Rule[];
-  denies: Rule[];
+  allows: Shortlist<Rule>;
+  denies: Shortlist<Rule>;
   slots: number;
 }
 
@@ -28,7 +29,7 @@ interface Cached {
 }
 
 const MAX_CACHED_ACTIONS = 256;
-const EMPTY: Plan = { allows: [], denies: [], slots: 0 };
+const EMPTY: Plan = buildPlan([], "");
 const cache = new WeakMap<object, Cached>();
 
 function buildPlan(policies: readonly Policy[], action: string): Plan {
@@ -53,11 +54,20 @@ function buildPlan(policies: readonly Policy[], action: string): Plan {
       }),
   );
   for (const { steps } of rules) steps.sort((left, right) => right.uses - left.uses);
-  return {
-    allows: rules.filter(({ statement }) => statement.effect === "Allow"),
-    denies: rules.filter(({ statement }) => statement.effect === "Deny"),
-    slots: shared.size,
-  };
+  const having = (effect: Effect): Shortlist<Rule> =>
+    new Shortlist(
+      rules.filter(({ statement }) => statement.effect === effect),
+      rarestClue,
+    );
+  return { allows: having("Allow"), denies: having("Deny"), slots: shared.size };
+}
+
+function rarestClue({ steps }: Rule): Clue | undefined {
+  for (const { test } of steps.toReversed()) {
+    const clue = test.clue();
+    if (clue) return clue;
+  }
+  return undefined;
 }
 
 function samePolicies(left: readonly Policy[], right: readonly Policy[]): boolean {

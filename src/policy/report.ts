@@ -69,7 +69,7 @@ function distanceOf(layer: LayerView, rule: Rule): number {
 
 export function nearMissesIn(layer: LayerView): NearMiss[] {
   const { context } = layer.question;
-  return layer.plan.allows
+  return layer.plan.allows.all
     .map((rule) => ({ rule, distance: distanceOf(layer, rule) }))
     .filter(({ distance }) => distance > 0 && distance < Infinity)
     .sort((left, right) => left.distance - right.distance || right.rule.steps.length - left.rule.steps.length)
@@ -84,7 +84,7 @@ export function nearMissesIn(layer: LayerView): NearMiss[] {
 
 /** Whether an Allow that can grant covers this resource, by its ARN and by its tags. */
 export function reachesIn(layer: LayerView): boolean {
-  return layer.plan.allows.some(
+  return layer.plan.allows.all.some(
     (rule) =>
       layer.naming(rule) >= Naming.role &&
       rule.steps.every((step) => {

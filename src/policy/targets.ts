@@ -1,6 +1,7 @@
 import { ANY_RUN, ARN_FIELDS, matchGlob, parseGlob, splitArnPattern } from "./glob.js";
 import { like } from "./operators.js";
 import type { Located } from "./problem.js";
+import { anchorsOf } from "./shortlist.js";
 import { negate, type Test } from "./truth.js";
 import { compileValues, isVariable, type PolicyValue, parseValue } from "./variables.js";
 
@@ -60,6 +61,10 @@ export function compileResources(
       values.map(({ written }) => written).sort(),
     ]),
     reads: values.flatMap(({ variables }) => variables.map(({ key }) => key)),
+    clue() {
+      const anchors = negated ? undefined : anchorsOf(values);
+      return anchors && { source: "Resource", anchors, valuesOf: ({ resource }) => [resource] };
+    },
     run(context) {
       const truth = matcherFor(context)(context.resource, context);
       return negated ? negate(truth) : truth;

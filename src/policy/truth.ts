@@ -1,4 +1,5 @@
 import type { Context } from "./context.js";
+import type { Clue } from "./shortlist.js";
 
 /**
  * `doubt` is what makes the engine fail closed: it stands for every outcome that could be read both
@@ -30,4 +31,5 @@ export interface Test {
   /** The canonical keys it reads, variables included. */
   reads: readonly string[];
   run(context: Context): Truth;
+  clue(): Clue | undefined;
 }

@@ -31,7 +31,7 @@ const EXPECTED_FORM: Record<KeyType, string> = {
 };
 
 /** Advice for a key that no request can have; undefined for a good key, or another service's. */
-function adviceOnKey(name: string, key: string): string | undefined {
+export function adviceOnKey(name: string, key: string): string | undefined {
   const suffix = name.includes("/") ? name.slice(name.indexOf("/") + 1) : "";
   const info = keyInfo(key);
   if (info?.name === "pki:Subject/" && !isNamedAttribute(key) && !OID.test(suffix)) {

@@ -1,0 +1,72 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { Ajv } from "ajv";
+import { describe, expect, it } from "vitest";
+import { checkPolicy, policyJsonSchema, runPolicyCases } from "../../src/policy/index.js";
+import { allow, documentOf, ISSUE, TEMPLATE_ARNS } from "./support.js";
+
+const folder = new URL("../../policies/", import.meta.url);
+const readText = (file) => readFileSync(new URL(file, folder), "utf8");
+const read = (file) => JSON.parse(readText(file));
+const starters = readdirSync(folder).flatMap((file) => /^([^.]+)\.json$/.exec(file)?.[1] ?? []);
+const conforms = (document, kind = "identity") =>
+  new Ajv({ strict: false }).validate(policyJsonSchema(kind), document);
+
+describe.each(starters)("the starter %s", (name) => {
+  const document = read(`${name}.json`);
+
+  it.each(runPolicyCases(document, read(`${name}.cases.json`), name))("$name", ({ passed, explanation }) => {
+    expect(passed, explanation).toBe(true);
+  });
+
+  it("has only deliberate findings", () => {
+    const findings = checkPolicy(readText(`${name}.json`), { name, templateArns: TEMPLATE_ARNS });
+    const deliberate =
+      name === "admin" ? ["powerful_template", "edits_own_policy", "attaches_any_policy"] : [];
+    expect(findings.map(({ code }) => code)).toEqual(deliberate);
+  });
+
+  it("fits the JSON Schema", () => expect(conforms(document)).toBe(true));
+});
+
+describe("the JSON Schema", () => {
+  it("is current in policies/ (docs/policies.md says how to write it anew)", () => {
+    expect(read("policy.schema.json")).toEqual(policyJsonSchema());
+  });
+
+  it.each([
+    { Effect: "allow" },
+    { NotAction: "*" },
+    { Principal: "*" },
+    { Condition: { Boool: { "a:b": true } } },
+  ])("refuses %j", (members) => expect(conforms(documentOf(allow(members)))).toBe(false));
+
+  it("knows the other kinds", () => {
+    const document = documentOf(allow({ Principal: { AWS: "111122223333" } }));
+    expect([conforms(document, "resource"), conforms(document, "trust")]).toEqual([true, false]);
+  });
+});
+
+describe("cases files", () => {
+  const run = (members) =>
+    runPolicyCases(documentOf(allow()), {
+      cases: [{ name: "a", action: ISSUE, expect: "denied", ...members }],
+    });
+
+  it("reports a case that fails", () => {
+    expect(run({})).toMatchObject([{ passed: false, explanation: expect.stringContaining("Allowed by") }]);
+  });
+
+  it("runs a trust policy", () => {
+    const principal = { type: "Service", name: "a.example" };
+    const document = documentOf(allow({ Resource: undefined, Principal: { Service: principal.name } }));
+    const cases = [{ name: "a", action: ISSUE, principal, expect: "allowed" }];
+    expect(runPolicyCases(document, { kind: "trust", cases })).toMatchObject([{ passed: true }]);
+  });
+
+  it.each([
+    [{ action: "acm-pca:Issue" }, "cases_invalid"],
+    [{ context: { "pki:DnsName": ["a"] } }, "cases_invalid"],
+    [{ expect: "ok" }, "invalid_request"],
+    [{ contxt: {} }, "unknown_field"],
+  ])("refuses %j", (members, code) => expect(() => run(members)).toThrow(expect.objectContaining({ code })));
+});
