@@ -86,7 +86,11 @@ export function readTime(element: DerElement, type: number = element.tag): Date 
   }
   const text = element.content.toString("latin1");
   const century = type === Tag.GENERALIZED_TIME ? "" : text < "50" ? "20" : "19";
-  const parts = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)Z$/.exec(century + text);
+  return parseTime(century + text);
+}
+
+function parseTime(text: string): Date {
+  const parts = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)Z$/.exec(text);
   const time = parts && parseRfc3339(`${parts.slice(1, 4).join("-")}T${parts.slice(4).join(":")}Z`);
   if (!time) throw new DerError("a time must be a real date in UTC, to the second");
   return time;
@@ -110,7 +114,6 @@ function checkElement(element: DerElement, depth: number): void {
 
 // EXTERNAL, EMBEDDED PDV, SEQUENCE, SET, CHARACTER STRING. DER keeps all others primitive (X.690 §10.2).
 const CONSTRUCTED_TYPES: ReadonlySet<number> = new Set([8, 11, 16, 17, 29]);
-const DER_GENERALIZED_TIME = /^\d{14}(\.\d*[1-9])?Z$/;
 
 function checkUniversal(element: DerElement): void {
   const { tag } = element;
@@ -126,9 +129,12 @@ function checkUniversal(element: DerElement): void {
   else if (tag === Tag.UTC_TIME) readTime(element);
   else if (tag === Tag.SET) checkSetOrder(element.children(tag));
   else if (isStringTag(tag)) readString(element);
-  else if (tag === Tag.GENERALIZED_TIME && !DER_GENERALIZED_TIME.test(element.content.toString("latin1"))) {
-    throw new DerError("a GENERALIZED TIME must be in UTC, with seconds");
-  }
+  else if (tag === Tag.GENERALIZED_TIME) checkGeneralizedTime(element.content.toString("latin1"));
+}
+
+// X.690 §11.7 allows a fraction without trailing zeros, which RFC 5280's own fields do not.
+function checkGeneralizedTime(text: string): void {
+  parseTime(text.replace(/\.\d*[1-9]Z$/, "Z"));
 }
 
 // SET sorts by tag (X.690 §10.3) and SET OF by encoding (§11.6). Without the schema, either order may be right.

@@ -1,10 +1,11 @@
 import { Buffer } from "node:buffer";
+import { readBer } from "../asn1/ber.js";
 import { type DerElement, readDer } from "../asn1/reader.js";
-import { constructedTag, contextTag, DerError } from "../asn1/tags.js";
-import { readIntegerOctets, readTime } from "../asn1/values.js";
+import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
+import { readIntegerOctets, readSmallInteger, readTime } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { toHex } from "../common/bytes.js";
-import { badInput } from "../common/errors.js";
+import { badInput, tooLarge } from "../common/errors.js";
 import { type Extension, encodeExtensions, readExtensions } from "./extensions.js";
 import { type Name, readName } from "./name.js";
 import { readBlocks } from "./pem.js";
@@ -34,6 +35,8 @@ export interface Certificate extends CertificateContent {
   readonly signed: SignedObject;
 }
 
+export const MAX_CERTIFICATE_FILE_BYTES = 1024 * 1024;
+
 const VERSION_3 = der.explicit(0, der.integer(2));
 
 /** The TBSCertificate: what the CA signs. */
@@ -55,7 +58,9 @@ export function decodeCertificate(encoded: Uint8Array): Certificate {
   const outer = readDer(encoded);
   const signed = readSignedObject(outer);
   const fields = signed.body.fields();
-  fields.optional(constructedTag(0));
+  const versionField = fields.optional(constructedTag(0));
+  const version = versionField ? readSmallInteger(versionField.unwrap()) + 1 : 1;
+  if (version > 3) throw new DerError(`its version is ${version}; the last one is 3`);
   const serial = normalizeSerial(toHex(readSerialOctets(fields.next())));
   // RFC 5280 §4.1.1.2
   if (!fields.next().der.equals(signed.algorithm.der))
@@ -71,9 +76,18 @@ export function decodeCertificate(encoded: Uint8Array): Certificate {
   fields.optional(contextTag(2));
   const extensionList = fields.optional(constructedTag(3));
   fields.finish();
+  // RFC 5280 §4.1.2.9
+  if (extensionList && version !== 3) throw new DerError("it has extensions but is not version 3");
 
   const extensions = extensionList ? readExtensions(extensionList.unwrap()) : [];
   return { der: outer.der, signed, serial, issuer, subject, notBefore, notAfter, publicKey, extensions };
+}
+
+/** The serial's INTEGER as it was signed. Unlike `serial`, it tells a negative number from a positive one. */
+export function encodedSerial({ signed }: Certificate): Buffer {
+  const fields = signed.body.fields();
+  fields.optional(constructedTag(0));
+  return fields.next().der;
 }
 
 function readSerialOctets(element: DerElement): Buffer {
@@ -82,13 +96,30 @@ function readSerialOctets(element: DerElement): Buffer {
   return octets;
 }
 
-/** Every certificate in a file of any usual form, in order; at least one. `field` names the file in errors. */
+const CERTIFICATE_LABELS = ["CERTIFICATE", "X509 CERTIFICATE", "PKCS7", "CMS", undefined];
+
+/** The members of a .p7b, as Windows and EST hand out chains (RFC 5652 §5.1). Nothing if this is no such file. */
+function certificatesOfBundle(encoded: Buffer): Buffer[] | undefined {
+  const contentInfo = readBer(encoded).fields();
+  if (!contentInfo.optional(Tag.OID)) return undefined;
+  const signedData = contentInfo.next().unwrap().children();
+  const members = signedData.find(({ tag }) => tag === constructedTag(0))?.children(constructedTag(0));
+  if (!members?.length) throw new DerError("it is a CMS message without certificates");
+  return members.map((member) => member.der);
+}
+
+/** Every certificate in a file of any usual form (also .p7b), in order; at least one. `field` names the file in errors. */
 export function readCertificates(input: string | Uint8Array, field: string): [Certificate, ...Certificate[]] {
+  if (input.length > MAX_CERTIFICATE_FILE_BYTES) {
+    const detail = `${field} is larger than ${MAX_CERTIFICATE_FILE_BYTES} bytes`;
+    throw tooLarge("certificate_too_large", detail, { field });
+  }
   try {
     const blocks = readBlocks(input);
     const [first, ...others] = blocks
-      .filter(({ label }) => label === undefined || label === "CERTIFICATE" || label === "X509 CERTIFICATE")
-      .map((block) => decodeCertificate(block.der));
+      .filter(({ label }) => CERTIFICATE_LABELS.includes(label))
+      .flatMap((block) => certificatesOfBundle(block.der) ?? [block.der])
+      .map(decodeCertificate);
     if (first) return [first, ...others];
     throw new DerError(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither PEM, DER nor base64");
   } catch (error) {

@@ -97,7 +97,10 @@ function formatAttribute({ oid, value, tag }: NameAttribute): string {
 /** Each RDN in a form that ignores string type, case and extra spaces (RFC 5280 §7.1). */
 export function comparableRdns(name: Name): string[] {
   const fold = (text: string): string => text.normalize("NFKC").toLowerCase().trim().replace(/\s+/g, " ");
-  return name.rdns.map((rdn) => JSON.stringify(rdn.map(({ oid, value }) => `${oid}=${fold(value)}`).sort()));
+  // Text that spells "#0500" is not the value that is shown that way.
+  const comparable = ({ oid, tag, value }: NameAttribute): string =>
+    isStringTag(tag) ? `${oid}=${fold(value)}` : `${oid}${value}`;
+  return name.rdns.map((rdn) => JSON.stringify(rdn.map(comparable).sort()));
 }
 
 export function sameName(left: Name, right: Name): boolean {

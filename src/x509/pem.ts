@@ -7,6 +7,8 @@ export interface PemBlock {
   /** Undefined for input that had no PEM lines: DER, or bare base64. */
   label: string | undefined;
   der: Buffer;
+  /** The cipher and IV of a key in OpenSSL's older encryption (RFC 1421 §4.6.1.3). */
+  dekInfo?: string;
 }
 
 export function toPem(label: string, der: Uint8Array): string {
@@ -30,10 +32,20 @@ export function readBlocks(input: string | Uint8Array): PemBlock[] {
 
 function findBlocks(input: string | Uint8Array, mayBeBase64: boolean): PemBlock[] {
   if (typeof input !== "string" && looksLikeDer(input)) return [{ label: undefined, der: asBuffer(input) }];
-  const text = typeof input === "string" ? input : decodeTextLeniently(input);
+  const text = withoutEscapes(typeof input === "string" ? input : decodeTextLeniently(input));
   if (text.includes("-----BEGIN ")) return readPem(text);
+  if (/[-\u2010-\u2015] ?BEGIN [A-Z]/.test(text)) {
+    throw new DerError(
+      "its BEGIN line needs five plain hyphens on each side; an editor may have changed them",
+    );
+  }
   const decoded = mayBeBase64 ? fromBase64(text) : undefined;
   return decoded ? findBlocks(decoded, false) : [];
+}
+
+// PEM copied out of JSON or an environment variable keeps its escapes. Base64 has no backslash of its own.
+function withoutEscapes(text: string): string {
+  return text.includes("\\") ? text.replace(/\\{1,2}[rn]/g, "\n").replaceAll("\\/", "/") : text;
 }
 
 // Text can start with "0" too, but a long-form length octet cannot follow it in UTF-8.
@@ -54,13 +66,16 @@ function readPem(text: string): PemBlock[] {
     const body = text.slice(begin.lastIndex, end);
     const der = fromBase64(body.includes(":") ? withoutHeaders(body) : body);
     if (!der) throw new DerError(`the base64 inside the ${label} block is damaged`);
-    blocks.push({ label, der });
+    const dekInfo = DEK_INFO.exec(body)?.[1];
+    blocks.push({ label, der, ...(dekInfo && { dekInfo }) });
     begin.lastIndex = end;
   }
   return blocks;
 }
 
-// RFC 1421 headers, which old encrypted keys carry.
+const DEK_INFO = /DEK-Info: ?([\w-]{1,32},[0-9A-Fa-f]{16,32})/;
+
+// RFC 1421 headers, which old encrypted keys carry. They may be indented, or joined into one line.
 function withoutHeaders(body: string): string {
-  return body.replace(/^(?:Proc-Type|DEK-Info):.*$/gm, "");
+  return body.replace(/Proc-Type: ?4,ENCRYPTED/, "").replace(DEK_INFO, "");
 }

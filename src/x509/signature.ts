@@ -1,10 +1,18 @@
 import type { Buffer } from "node:buffer";
-import { constants, type KeyObject, type SignKeyObjectInput, verify } from "node:crypto";
+import {
+  constants,
+  createVerify,
+  type KeyObject,
+  type SignKeyObjectInput,
+  type Verify,
+  verify,
+} from "node:crypto";
 import type { DerElement } from "../asn1/reader.js";
 import { constructedTag, DerError } from "../asn1/tags.js";
 import { readBitStringBytes, readNull, readOid, readSmallInteger } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { badInput, type GatewayError } from "../common/errors.js";
+import { toPem } from "./pem.js";
 import { type KeyAlgorithm, type PublicKey, toKeyObject } from "./public-key.js";
 
 export type HashName = "sha1" | "sha224" | "sha256" | "sha384" | "sha512";
@@ -16,6 +24,10 @@ export const HASH_OIDS: Readonly<Record<HashName, string>> = {
   sha384: "2.16.840.1.101.3.4.2.2",
   sha512: "2.16.840.1.101.3.4.2.3",
 };
+
+export function webCryptoHash(hash: HashName): string {
+  return hash.replace("sha", "SHA-");
+}
 
 /** How a signature is made. `pssSaltLength` is set for RSASSA-PSS alone; Ed25519 has no separate hash. */
 export interface SignatureScheme {
@@ -42,7 +54,7 @@ export type SigningAlgorithm = keyof typeof SIGNING_SCHEMES;
 export const SIGNING_ALGORITHMS = Object.keys(SIGNING_SCHEMES) as [SigningAlgorithm, ...SigningAlgorithm[]];
 
 const RSA_PSS = "1.2.840.113549.1.1.10";
-const MGF1 = "1.2.840.113549.1.1.8";
+export const MGF1 = "1.2.840.113549.1.1.8";
 
 const SCHEMES_BY_OID: ReadonlyMap<string, SignatureScheme> = new Map([
   ["1.2.840.10045.4.1", { key: "EC", hash: "sha1" }],
@@ -143,7 +155,7 @@ function readPssParameters(parameters: DerElement): SignatureScheme {
   return { key: "RSA", hash, pssSaltLength: saltField ? readSmallInteger(saltField) : 20 };
 }
 
-/** The key argument that `node:crypto`'s sign and verify need for a scheme. */
+/** The key argument that Node's `crypto.sign` needs for a scheme. For PSS in workerd, see `signPss`. */
 export function keyOptions(
   key: KeyObject,
   { pssSaltLength }: SignatureScheme,
@@ -161,9 +173,29 @@ export interface SignatureCheck {
 
 export function verifySignature({ key, scheme, data, signature }: SignatureCheck): boolean {
   if (scheme.key !== key.algorithm) return false;
-  const options = keyOptions(toKeyObject(key), scheme);
+  // workerd's one-shot `verify` ignores the padding option; its streaming form obeys it.
+  if (scheme.hash && scheme.pssSaltLength !== undefined) {
+    return finishVerifying(createVerify(scheme.hash).update(data), { key, scheme, signature });
+  }
+  const keyObject = toKeyObject(key);
   try {
-    return verify(scheme.hash, data, options, signature);
+    return verify(scheme.hash, data, keyObject, signature);
+  } catch {
+    return false;
+  }
+}
+
+/** Checks an RSA or ECDSA signature over all that was fed to `verifier`. */
+export function finishVerifying(
+  verifier: Verify,
+  { key, scheme, signature }: Omit<SignatureCheck, "data">,
+): boolean {
+  if (scheme.key !== key.algorithm) return false;
+  // As PEM, because workerd takes no key object beside options.
+  const pem = toPem("PUBLIC KEY", key.der);
+  const padding = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: scheme.pssSaltLength };
+  try {
+    return verifier.verify(scheme.pssSaltLength === undefined ? pem : { key: pem, ...padding }, signature);
   } catch {
     return false;
   }
