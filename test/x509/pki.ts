@@ -1,0 +1,77 @@
+import * as der from "../../src/asn1/writer.js";
+import { DAY } from "../../src/common/time.js";
+import { signObject } from "../../src/keys/signer.js";
+import { generatePrivateKey, softwareSigner } from "../../src/keys/software-signer.js";
+import { decodeCertificate, encodeCertificateBody } from "../../src/x509/certificate.js";
+import {
+  basicConstraints,
+  extKeyUsage,
+  keyUsage,
+  makeExtension,
+  subjectKeyIdentifier,
+} from "../../src/x509/extensions.js";
+import { buildName } from "../../src/x509/name.js";
+import { AttributeOid, PurposeOid } from "../../src/x509/oids.js";
+import { toPem } from "../../src/x509/pem.js";
+import { keyIdentifier } from "../../src/x509/public-key.js";
+import { randomSerial } from "../../src/x509/serial.js";
+import { algorithmIdentifier, defaultSigningAlgorithm } from "../../src/x509/signature.js";
+
+export const daysFromNow = (days) => new Date(Date.now() + days * DAY);
+export const usages = (...names) => makeExtension(keyUsage, names, true);
+export const purposes = (...names) =>
+  makeExtension(
+    extKeyUsage,
+    names.map((name) => PurposeOid[name]),
+  );
+export const caFlag = (pathLength?) => makeExtension(basicConstraints, { ca: true, pathLength }, true);
+
+/** A key and its certificate, self-signed unless `issuer` is given. Nothing is linted, so tests can make bad ones. */
+export async function makeParty(
+  name,
+  { issuer, spec = "EC_prime256v1", key, extensions = [], ...content } = {},
+) {
+  const privateKey = key ?? (await generatePrivateKey(spec));
+  const signer = softwareSigner(privateKey);
+  const subject = buildName([{ oid: AttributeOid.CN, value: name }]);
+  const issuingKey = issuer?.signer ?? signer;
+  const algorithm = defaultSigningAlgorithm(issuingKey.publicKey);
+  const body = encodeCertificateBody(
+    {
+      serial: randomSerial(),
+      issuer: issuer?.certificate.subject ?? subject,
+      subject,
+      notBefore: daysFromNow(-1),
+      notAfter: daysFromNow(30),
+      publicKey: signer.publicKey,
+      extensions: [makeExtension(subjectKeyIdentifier, keyIdentifier(signer.publicKey)), ...extensions],
+      ...content,
+    },
+    algorithm,
+  );
+  const certificate = decodeCertificate(await signObject(issuingKey, body, algorithm));
+  const keyPem = privateKey.export({ type: "pkcs8", format: "pem" });
+  return { privateKey, signer, certificate, keyPem, pem: toPem("CERTIFICATE", certificate.der) };
+}
+
+export const makeCa = (name, { pathLength, extensions = [], ...options } = {}) =>
+  makeParty(name, {
+    ...options,
+    extensions: [caFlag(pathLength), usages("keyCertSign", "cRLSign"), ...extensions],
+  });
+
+export function makeCrl(ca, revoked, { nextUpdate = daysFromNow(1), signer = ca.signer } = {}) {
+  const algorithm = defaultSigningAlgorithm(signer.publicKey);
+  const entries = revoked.map(({ certificate }) =>
+    der.sequence([der.unsignedInteger(Buffer.from(certificate.serial, "hex")), der.time(daysFromNow(-1))]),
+  );
+  const body = der.sequence([
+    der.integer(1),
+    algorithmIdentifier(algorithm),
+    ca.certificate.subject.der,
+    der.time(daysFromNow(-2)),
+    der.time(nextUpdate),
+    entries.length > 0 ? der.sequence(entries) : undefined,
+  ]);
+  return signObject(signer, body, algorithm);
+}
