@@ -1,0 +1,175 @@
+import { Buffer } from "node:buffer";
+import { createDecipheriv, createHash, pbkdf2Sync } from "node:crypto";
+import { readOctets } from "../asn1/ber.js";
+import type { DerElement } from "../asn1/reader.js";
+import { DerError, Tag } from "../asn1/tags.js";
+import { readOid, readSmallInteger } from "../asn1/values.js";
+import { badInput, type GatewayError } from "../common/errors.js";
+import type { HashName } from "../x509/signature.js";
+
+/** For one file, all its key derivations together. */
+export const MAX_KDF_ITERATIONS = 2_000_000;
+
+const PBES2 = "1.2.840.113549.1.5.13";
+const PBKDF2 = "1.2.840.113549.1.5.12";
+const PKCS12_TRIPLE_DES = "1.2.840.113549.1.12.1.3";
+
+const PRF_HASHES: ReadonlyMap<string, HashName> = new Map([
+  ["1.2.840.113549.2.7", "sha1"],
+  ["1.2.840.113549.2.8", "sha224"],
+  ["1.2.840.113549.2.9", "sha256"],
+  ["1.2.840.113549.2.10", "sha384"],
+  ["1.2.840.113549.2.11", "sha512"],
+]);
+
+const CIPHERS: ReadonlyMap<string, { name: string; keyBytes: number }> = new Map([
+  ["2.16.840.1.101.3.4.1.2", { name: "aes-128-cbc", keyBytes: 16 }],
+  ["2.16.840.1.101.3.4.1.22", { name: "aes-192-cbc", keyBytes: 24 }],
+  ["2.16.840.1.101.3.4.1.42", { name: "aes-256-cbc", keyBytes: 32 }],
+  ["1.2.840.113549.3.7", { name: "des-ede3-cbc", keyBytes: 24 }],
+]);
+
+const UNSUPPORTED_NAMES: ReadonlyMap<string, string> = new Map([
+  ["1.2.840.113549.1.12.1.1", "RC4"],
+  ["1.2.840.113549.1.12.1.2", "RC4"],
+  ["1.2.840.113549.1.12.1.4", "two-key 3DES"],
+  ["1.2.840.113549.1.12.1.5", "RC2"],
+  ["1.2.840.113549.1.12.1.6", "RC2"],
+  ["1.2.840.113549.3.2", "RC2"],
+  ["1.2.840.113549.1.5.3", "single DES"],
+  ["1.2.840.113549.1.5.10", "single DES"],
+  ["1.3.6.1.4.1.11591.4.11", "scrypt"],
+]);
+
+function unsupported(oid: string): GatewayError {
+  return badInput(
+    "key_encryption_unsupported",
+    `The file is encrypted with ${UNSUPPORTED_NAMES.get(oid) ?? oid}, which is not supported. Export it again ` +
+      "with AES-256, or convert it with `openssl pkcs12 -legacy -in FILE` or `openssl pkey -aes256 -in FILE`",
+  );
+}
+
+export function passphraseRefusal(passphrase: string | undefined): GatewayError {
+  const options = { field: "passphrase" };
+  return passphrase
+    ? badInput("passphrase_wrong", "The passphrase is wrong, or the file is damaged", options)
+    : badInput("passphrase_required", "The file is encrypted; give its passphrase", options);
+}
+
+interface CipherSetup {
+  readonly name: string;
+  readonly key: Buffer;
+  readonly iv: Buffer;
+}
+
+export interface Pkcs12Derivation {
+  readonly use: keyof typeof PKCS12_USES;
+  readonly hash: HashName;
+  readonly salt: Uint8Array;
+  readonly iterations: number;
+  readonly length: number;
+}
+
+const PKCS12_USES = { key: 1, iv: 2, mac: 3 } as const;
+
+/** The passphrase of one file. It counts the work that the file asks for, and refuses too much before doing it. */
+export class Passphrase {
+  readonly #text: string;
+  readonly #bmpString: Buffer;
+  #iterationsLeft = MAX_KDF_ITERATIONS;
+
+  /** PKCS#12 tells an empty passphrase from none at all. */
+  constructor(text: string | undefined) {
+    this.#text = text ?? "";
+    this.#bmpString = Buffer.from(text === undefined ? "" : `${text}\0`, "utf16le").swap16();
+  }
+
+  /** Decrypts with a scheme of RFC 8018 §6.2 or RFC 7292 appendix C. */
+  decrypt(algorithm: DerElement, ciphertext: Uint8Array): Buffer {
+    const fields = algorithm.fields();
+    const oid = readOid(fields.next());
+    if (oid !== PBES2 && oid !== PKCS12_TRIPLE_DES) throw unsupported(oid);
+    const { name, key, iv } = oid === PBES2 ? this.#pbes2(fields.next()) : this.#tripleDes(fields.next());
+    try {
+      const decipher = createDecipheriv(name, key, iv);
+      return Buffer.concat([decipher.update(ciphertext), decipher.final()]);
+    } catch {
+      throw passphraseRefusal(this.#text);
+    }
+  }
+
+  /** RFC 7292 appendix B.2, which `node:crypto` does not offer. */
+  derivePkcs12({ use, hash, salt, iterations, length }: Pkcs12Derivation): Buffer {
+    const blockBytes = hash === "sha384" || hash === "sha512" ? 128 : 64;
+    const fillBlocks = (bytes: Uint8Array): Buffer =>
+      Buffer.alloc(Math.ceil(bytes.length / blockBytes) * blockBytes, bytes.length > 0 ? bytes : 0);
+    const input = Buffer.concat([fillBlocks(salt), fillBlocks(this.#bmpString)]);
+
+    let output = Buffer.alloc(0);
+    while (output.length < length) {
+      this.#spend(iterations);
+      let digest = Buffer.concat([Buffer.alloc(blockBytes, PKCS12_USES[use]), input]);
+      for (let round = 0; round < iterations; round++) digest = createHash(hash).update(digest).digest();
+      output = Buffer.concat([output, digest]);
+      addToEachBlock(input, fillBlocks(digest));
+    }
+    return output.subarray(0, length);
+  }
+
+  #pbes2(parameters: DerElement): CipherSetup {
+    const fields = parameters.fields();
+    const derivation = fields.next().fields();
+    const encryption = fields.next().fields();
+    const derivationOid = readOid(derivation.next());
+    if (derivationOid !== PBKDF2) throw unsupported(derivationOid);
+    const cipherOid = readOid(encryption.next());
+    const cipher = CIPHERS.get(cipherOid);
+    if (!cipher) throw unsupported(cipherOid);
+
+    const settings = derivation.next().fields();
+    const salt = readOctets(settings.next());
+    const iterations = readSmallInteger(settings.next());
+    settings.optional(Tag.INTEGER);
+    const prfOid = settings.hasMore ? readOid(settings.next().fields().next()) : undefined;
+    const hash = prfOid === undefined ? "sha1" : PRF_HASHES.get(prfOid);
+    if (!hash) throw unsupported(prfOid as string);
+
+    this.#spend(iterations);
+    const key = pbkdf2Sync(this.#text, salt, iterations, cipher.keyBytes, hash);
+    return { name: cipher.name, key, iv: readOctets(encryption.next()) };
+  }
+
+  #tripleDes(parameters: DerElement): CipherSetup {
+    const fields = parameters.fields();
+    const salt = readOctets(fields.next());
+    const settings = { hash: "sha1", salt, iterations: readSmallInteger(fields.next()) } as const;
+    return {
+      name: "des-ede3-cbc",
+      key: this.derivePkcs12({ ...settings, use: "key", length: 24 }),
+      iv: this.derivePkcs12({ ...settings, use: "iv", length: 8 }),
+    };
+  }
+
+  #spend(iterations: number): void {
+    if (iterations < 1) throw new DerError("an iteration count must be positive");
+    this.#iterationsLeft -= iterations;
+    if (this.#iterationsLeft < 0) {
+      throw badInput(
+        "key_encryption_unsupported",
+        `The file asks for more than ${MAX_KDF_ITERATIONS} key derivation iterations; export it with fewer`,
+      );
+    }
+  }
+}
+
+/** Step 6C: each block becomes block + addend + 1, as big-endian numbers that wrap around. */
+function addToEachBlock(blocks: Buffer, addend: Buffer): void {
+  for (let start = 0; start < blocks.length; start += addend.length) {
+    let carry = 1;
+    for (let at = addend.length - 1; at >= 0; at--) {
+      carry += (blocks[start + at] as number) + (addend[at] as number);
+      blocks[start + at] = carry & 0xff;
+      carry >>= 8;
+    }
+  }
+}
