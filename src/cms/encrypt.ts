@@ -1,0 +1,87 @@
+import type { Buffer } from "node:buffer";
+import { randomBytes } from "node:crypto";
+import { contextTag } from "../asn1/tags.js";
+import * as der from "../asn1/writer.js";
+import { badInput } from "../common/errors.js";
+import type { Certificate } from "../x509/certificate.js";
+import { checkKeyStrength } from "../x509/key-strength.js";
+import { describeCertificate } from "../x509/path-rules.js";
+import { toKeyObject } from "../x509/public-key.js";
+import { attribute, encodeAttributes } from "./attributes.js";
+import { type CipherName, encodeCipher, newCipher, runCipher } from "./content-cipher.js";
+import { agreeKey } from "./key-agreement.js";
+import { transportKey } from "./key-transport.js";
+import { ContentType, checkContentSize, checkCount, encodeMessage } from "./message.js";
+
+export const MAX_RECIPIENTS = 256;
+
+export interface EncryptOptions {
+  /** Their chains, dates and key usages are the caller's to check. */
+  readonly recipients: readonly Certificate[];
+  /** GCM (the default, with 256 bits) makes AuthEnvelopedData. CBC makes EnvelopedData, which does not show changes. */
+  readonly cipher?: CipherName | undefined;
+  /** An OID; plain data by default. */
+  readonly contentType?: string | undefined;
+}
+
+/** Refuses a certificate that `encrypt` would refuse, so that a caller can find out before it makes a secret. */
+export function checkRecipient(certificate: Certificate): void {
+  const { publicKey } = certificate;
+  if (publicKey.algorithm === "Ed25519") {
+    const detail = `${describeCertificate(certificate)} has an Ed25519 key, which can only sign; encrypt to RSA or EC`;
+    throw badInput("cms_recipient_unsuitable", detail);
+  }
+  checkKeyStrength(publicKey);
+  // Importing checks that an EC point is on its curve.
+  toKeyObject(publicKey);
+}
+
+/** AuthEnvelopedData (RFC 5083) or EnvelopedData (RFC 5652 §6), as DER, that any one recipient can open. */
+export async function encrypt(content: Uint8Array, options: EncryptOptions): Promise<Buffer> {
+  const { recipients, contentType = ContentType.data } = options;
+  checkContentSize(content);
+  if (recipients.length === 0) throw badInput("cms_no_recipient", "An encrypted message needs a recipient");
+  for (const recipient of checkCount(recipients, MAX_RECIPIENTS, "recipients")) checkRecipient(recipient);
+
+  const cipher = newCipher(options.cipher ?? "aes-256-gcm");
+  const key = randomBytes(cipher.keyBytes);
+  const recipientInfos = der.setOf(
+    await Promise.all(recipients.map((recipient) => encryptKeyFor(recipient, key))),
+  );
+  // RFC 5083 §2.1: any type but plain data must be authenticated.
+  const attributeSet =
+    cipher.tagBytes && contentType !== ContentType.data
+      ? encodeAttributes([attribute("contentType", der.oid(contentType))])
+      : undefined;
+  const sealed = await runCipher("encrypt", cipher, { key, data: content, additionalData: attributeSet });
+  const tagStart = sealed.length - cipher.tagBytes;
+  const encryptedContent = der.sequence([
+    der.oid(contentType),
+    encodeCipher(cipher),
+    der.element(contextTag(0), [sealed.subarray(0, tagStart)]),
+  ]);
+
+  if (!cipher.tagBytes) {
+    // RFC 5652 §6.1
+    const version = recipients.every(({ publicKey }) => publicKey.algorithm === "RSA") ? 0 : 2;
+    return encodeMessage(
+      ContentType.envelopedData,
+      der.sequence([der.integer(version), recipientInfos, encryptedContent]),
+    );
+  }
+  const body = der.sequence([
+    der.integer(0),
+    recipientInfos,
+    encryptedContent,
+    attributeSet && der.implicit(1, attributeSet),
+    der.octetString(sealed.subarray(tagStart)),
+  ]);
+  return encodeMessage(ContentType.authEnvelopedData, body);
+}
+
+function encryptKeyFor(recipient: Certificate, key: Uint8Array): Promise<Buffer> {
+  const { publicKey } = recipient;
+  return publicKey.algorithm === "EC"
+    ? agreeKey(key, recipient, publicKey.curve)
+    : transportKey(key, recipient);
+}

@@ -1,0 +1,105 @@
+import type { Buffer } from "node:buffer";
+import { id_data, id_envelopedData, id_signedData } from "@peculiar/asn1-cms";
+import { id_ct_receipt } from "@peculiar/asn1-ess";
+import { readBer } from "../asn1/ber.js";
+import type { DerElement } from "../asn1/reader.js";
+import { constructedTag, DerError, Tag } from "../asn1/tags.js";
+import { readOid } from "../asn1/values.js";
+import * as der from "../asn1/writer.js";
+import { badInput, type GatewayError, tooLarge } from "../common/errors.js";
+import { decodeTextLeniently } from "../common/text.js";
+import { readBlocks } from "../x509/pem.js";
+
+const MIB = 1024 * 1024;
+/** Content held inside a message. Detached content has no limit. */
+export const MAX_CONTENT_BYTES = 32 * MIB;
+/** Room for the largest content as PEM. */
+export const MAX_MESSAGE_BYTES = 48 * MIB;
+
+export const ContentType = {
+  data: id_data,
+  signedData: id_signedData,
+  envelopedData: id_envelopedData,
+  authEnvelopedData: "1.2.840.113549.1.9.16.1.23",
+  receipt: id_ct_receipt,
+} as const;
+
+/** A message as DER, BER, PEM, bare base64 or opaque S/MIME. */
+export type MessageInput = string | Uint8Array;
+
+export function contentTypeName(oid: string): string {
+  return Object.entries(ContentType).find(([, known]) => known === oid)?.[0] ?? oid;
+}
+
+export function encodeMessage(type: string, body: Uint8Array): Buffer {
+  return der.sequence([der.oid(type), der.explicit(0, body)]);
+}
+
+/** Opens the ContentInfo (RFC 5652 §3), which must be of one of the `expected` types. */
+export function readMessage(
+  input: MessageInput,
+  expected: readonly string[],
+): { type: string; body: DerElement } {
+  if (input.length > MAX_MESSAGE_BYTES) {
+    throw tooLarge("cms_too_large", `The CMS message is larger than ${MAX_MESSAGE_BYTES / MIB} MiB`);
+  }
+  const fields = readBer(findMessage(input)).fields();
+  const typeField = fields.optional(Tag.OID);
+  if (!typeField) throw new DerError("it is another kind of file, such as a certificate or a key");
+  const type = readOid(typeField);
+  if (!expected.includes(type)) {
+    const wanted = expected.map(contentTypeName).join(" or ");
+    throw badInput("cms_wrong_type", `The CMS message is ${contentTypeName(type)}, not ${wanted}`);
+  }
+  const body = fields.next(constructedTag(0)).unwrap();
+  fields.finish();
+  return { type, body };
+}
+
+const MESSAGE_LABELS = ["CMS", "PKCS7", "PKCS #7 SIGNED DATA", undefined];
+
+function findMessage(input: MessageInput): Buffer {
+  const blocks = readBlocks(withoutMimeHeaders(input));
+  const [message, ...others] = blocks.filter(({ label }) => MESSAGE_LABELS.includes(label));
+  if (others.length > 0)
+    throw new DerError(`the file holds ${others.length + 1} messages; give one at a time`);
+  if (message) return message.der;
+  throw new DerError(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither DER, PEM nor base64");
+}
+
+// `openssl cms` writes S/MIME unless told otherwise.
+function withoutMimeHeaders(input: MessageInput): MessageInput {
+  if (input[0] === Tag.SEQUENCE) return input;
+  const text = typeof input === "string" ? input : decodeTextLeniently(input);
+  const headersEnd = text.slice(0, 4096).search(/\n\r?\n/);
+  const headers = text.slice(0, Math.max(headersEnd, 0));
+  if (/^Content-Type: multipart\/signed/im.test(headers)) {
+    throw new DerError("it is multipart S/MIME; sign with `-binary -outform DER`, or add `-nodetach`");
+  }
+  return /^Content-Type: application\/(?:x-)?pkcs7-mime/im.test(headers) ? text.slice(headersEnd) : text;
+}
+
+export function checkContentSize(content: Uint8Array): void {
+  if (content.length > MAX_CONTENT_BYTES) {
+    throw tooLarge("cms_too_large", `A CMS message holds at most ${MAX_CONTENT_BYTES / MIB} MiB of content`);
+  }
+}
+
+export function checkCount<T>(items: readonly T[], limit: number, what: string): readonly T[] {
+  if (items.length > limit) throw tooLarge("cms_too_large", `A CMS message holds at most ${limit} ${what}`);
+  return items;
+}
+
+export function unsupported(detail: string): GatewayError {
+  return badInput("cms_algorithm_unsupported", detail);
+}
+
+/** Every public function that reads a message runs inside this, so that broken ASN.1 is always a 400. */
+export async function refusingMalformed<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (!(error instanceof DerError)) throw error;
+    throw badInput("cms_malformed", `The CMS message is malformed: ${error.message}`);
+  }
+}

@@ -1,0 +1,164 @@
+import { Buffer } from "node:buffer";
+import { SignerInfo } from "@peculiar/asn1-cms";
+import { AsnConvert } from "@peculiar/asn1-schema";
+import { readOctets } from "../asn1/ber.js";
+import { type DerElement, readDer } from "../asn1/reader.js";
+import { readWithSchema } from "../asn1/schema.js";
+import { constructedTag, Tag } from "../asn1/tags.js";
+import { readOid } from "../asn1/values.js";
+import * as der from "../asn1/writer.js";
+import { GatewayError } from "../common/errors.js";
+import { type Certificate, decodeCertificate } from "../x509/certificate.js";
+import { MAX_INTERMEDIATES } from "../x509/chain.js";
+import {
+  HASH_OIDS,
+  type HashName,
+  readHashName,
+  readSignatureScheme,
+  type SignatureScheme,
+} from "../x509/signature.js";
+import { asAttributeSet, type CmsAttribute, readAttributes } from "./attributes.js";
+import { contentHash } from "./content.js";
+import { bytesOf, type CertificateId, readCertificateId } from "./identifier.js";
+import {
+  ContentType,
+  checkCount,
+  encodeMessage,
+  type MessageInput,
+  readMessage,
+  unsupported,
+} from "./message.js";
+
+// The library's SignedData schema has no place for a CRL and re-encodes certificates, so the outer
+// layer is handled here, where signed bytes stay as they are.
+
+export const MAX_SIGNERS = 16;
+export const MAX_CERTIFICATES = MAX_INTERMEDIATES;
+export const MAX_CRLS = 16;
+
+export interface SignedDataParts {
+  readonly contentType: string;
+  readonly content?: Uint8Array | undefined;
+  readonly hashes: readonly HashName[];
+  readonly certificates: readonly Uint8Array[];
+  readonly crls: readonly Uint8Array[];
+  readonly signerInfos: readonly Uint8Array[];
+}
+
+export function encodeHash(hash: HashName): Buffer {
+  return der.sequence([der.oid(HASH_OIDS[hash])]);
+}
+
+export function encodeSignedData(parts: SignedDataParts): Buffer {
+  const { contentType, content } = parts;
+  // Left in the caller's order, as OpenSSL leaves them: clients take the first certificate for the leaf.
+  const listUnder = (tagNumber: number, members: readonly Uint8Array[]): Buffer | undefined =>
+    members.length > 0 ? der.element(constructedTag(tagNumber), members) : undefined;
+  const signedData = der.sequence([
+    // RFC 5652 §5.1
+    der.integer(contentType === ContentType.data ? 1 : 3),
+    der.setOf([...new Set(parts.hashes)].map(encodeHash)),
+    der.sequence([der.oid(contentType), content && der.explicit(0, der.octetString(content))]),
+    listUnder(0, parts.certificates),
+    listUnder(1, parts.crls),
+    der.setOf(parts.signerInfos),
+  ]);
+  return encodeMessage(ContentType.signedData, signedData);
+}
+
+/** A message that only carries certificates, and perhaps CRLs: a .p7b file, or EST's "certs-only" reply. */
+export function certificatesOnly(
+  certificates: readonly Uint8Array[],
+  crls: readonly Uint8Array[] = [],
+): Buffer {
+  return encodeSignedData({ contentType: ContentType.data, hashes: [], certificates, crls, signerInfos: [] });
+}
+
+export interface UnverifiedSigner {
+  readonly id: CertificateId;
+  readonly hash: HashName;
+  readonly scheme: SignatureScheme;
+  readonly signature: Buffer;
+  /** The bytes that were signed. Without them, the signature is over the content itself. */
+  readonly attributeSet: Buffer | undefined;
+  readonly attributes: readonly CmsAttribute[];
+}
+
+export interface UnverifiedSignedData {
+  readonly contentType: string;
+  readonly content: Buffer | undefined;
+  readonly certificates: readonly Certificate[];
+  readonly crls: readonly Buffer[];
+  readonly signers: readonly UnverifiedSigner[];
+}
+
+export function readSignedData(input: MessageInput): UnverifiedSignedData {
+  const fields = readMessage(input, [ContentType.signedData]).body.fields();
+  fields.next(Tag.INTEGER);
+  fields.next(Tag.SET);
+  const encapsulated = fields.next().fields();
+  const contentType = readOid(encapsulated.next());
+  const content = encapsulated.optional(constructedTag(0))?.unwrap();
+  encapsulated.finish();
+  const certificates = checkCount(
+    plainMembers(fields.optional(constructedTag(0))),
+    MAX_CERTIFICATES,
+    "certificates",
+  );
+  const crls = checkCount(plainMembers(fields.optional(constructedTag(1))), MAX_CRLS, "CRLs");
+  const signers = checkCount(fields.next().children(Tag.SET), MAX_SIGNERS, "signers");
+  fields.finish();
+
+  return {
+    contentType,
+    content: content && readOctets(content),
+    certificates: certificates.flatMap(decodeIfSupported),
+    crls,
+    signers: signers.map(readSigner),
+  };
+}
+
+/** Skips the tagged alternatives: attribute certificates, OCSP answers. */
+function plainMembers(list: DerElement | undefined): Buffer[] {
+  const members = list?.children(list.tag) ?? [];
+  return members.filter(({ tag }) => tag === Tag.SEQUENCE).map((member) => member.der);
+}
+
+// A bystander's certificate with a key we do not know need not spoil the message.
+function decodeIfSupported(encoded: Buffer): Certificate[] {
+  try {
+    return [decodeCertificate(encoded)];
+  } catch (error) {
+    if (error instanceof GatewayError && error.code === "key_unsupported") return [];
+    throw error;
+  }
+}
+
+// The signature algorithm may name only the kind of key, and leave the hash to the digest algorithm (RFC 3370 §3.2).
+const KEY_ONLY_ALGORITHMS: ReadonlyMap<string, "RSA" | "EC"> = new Map([
+  ["1.2.840.113549.1.1.1", "RSA"],
+  ["1.2.840.10045.2.1", "EC"],
+]);
+
+function readSigner(element: DerElement): UnverifiedSigner {
+  const info = readWithSchema(element, SignerInfo, "a signer");
+  const reread = (algorithm: object): DerElement => readDer(Buffer.from(AsnConvert.serialize(algorithm)));
+  const hash = readHashName(reread(info.digestAlgorithm));
+  const key = KEY_ONLY_ALGORITHMS.get(info.signatureAlgorithm.algorithm);
+  const scheme = key ? { key, hash } : readSignatureScheme(reread(info.signatureAlgorithm));
+  if (hash === "sha1")
+    throw unsupported("The message is signed with SHA-1, which can be forged; use SHA-256");
+  // RFC 8933 §3
+  if (contentHash(scheme) !== hash) throw unsupported("A signer's digest and signature use different hashes");
+
+  const signedAttributes = element.children().find(({ tag }) => tag === constructedTag(0));
+  const attributeSet = signedAttributes && asAttributeSet(signedAttributes);
+  return {
+    id: readCertificateId(info.sid),
+    hash,
+    scheme,
+    signature: bytesOf(info.signature),
+    attributeSet,
+    attributes: attributeSet ? readAttributes(attributeSet) : [],
+  };
+}

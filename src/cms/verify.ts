@@ -1,0 +1,153 @@
+import type { Buffer } from "node:buffer";
+import { readTime } from "../asn1/values.js";
+import { badInput } from "../common/errors.js";
+import type { Certificate } from "../x509/certificate.js";
+import { verifyChain } from "../x509/chain.js";
+import { findExtension, keyUsage } from "../x509/extensions.js";
+import { describeCertificate } from "../x509/path-rules.js";
+import { type CmsAttribute, findAttribute } from "./attributes.js";
+import type { Content } from "./content.js";
+import { describeId, identifies } from "./identifier.js";
+import { ContentType, contentTypeName, type MessageInput, refusingMalformed } from "./message.js";
+import { findReceiptRequest, type ReceivedReceiptRequest } from "./receipt-request.js";
+import { checkRevocation } from "./revocation.js";
+import { readSignedData, type UnverifiedSignedData, type UnverifiedSigner } from "./signed-data.js";
+import { checkSignatures, type IdentifiedSigner, isNamedByAttributes } from "./signer-check.js";
+
+export interface TrustOptions {
+  /** Roots, intermediate CAs, or the signers' own certificates. */
+  readonly trustAnchors: readonly Certificate[];
+  /** Signers' and intermediate certificates that the message leaves out. They are not trusted. */
+  readonly certificates?: readonly Certificate[] | undefined;
+  /** Each as DER. */
+  readonly crls?: readonly Uint8Array[] | undefined;
+  /** When the chains must be valid; now by default. */
+  readonly at?: Date | undefined;
+  /** An extended key usage that every signer needs, such as `codeSigning`. */
+  readonly purpose?: string | undefined;
+}
+
+export interface VerifyOptions extends TrustOptions {
+  /** The OID the content must have; plain data by default. */
+  readonly contentType?: string | undefined;
+}
+
+export interface VerifiedSigner {
+  readonly certificate: Certificate;
+  /** From the signer's certificate to the anchor. */
+  readonly chain: readonly Certificate[];
+  /** The signer's own claim. */
+  readonly signingTime: Date | undefined;
+  readonly receiptRequest: ReceivedReceiptRequest | undefined;
+  readonly signedAttributes: readonly CmsAttribute[];
+  /** The signed attributes as they were signed, which a receipt refers to. */
+  readonly signed: Pick<UnverifiedSigner, "attributeSet" | "hash" | "signature">;
+}
+
+export interface VerifiedMessage {
+  readonly contentType: string;
+  /** At least one. */
+  readonly signers: readonly [VerifiedSigner, ...VerifiedSigner[]];
+}
+
+/** Gives the content only if every signer has a valid signature and a valid, unrevoked chain. */
+export function verifyAttached(
+  message: MessageInput,
+  options: VerifyOptions,
+): Promise<VerifiedMessage & { readonly content: Buffer }> {
+  return refusingMalformed(async () => {
+    const signedData = readSigned(message, options);
+    const { content } = signedData;
+    if (!content) throw badInput("cms_content_missing", "The signature is detached; give the content too");
+    return { ...(await verify(signedData, content, options)), content };
+  });
+}
+
+/** The same checks, against content kept apart. A stream is read once, in constant memory. */
+export function verifyDetached(
+  message: MessageInput,
+  content: Content,
+  options: VerifyOptions,
+): Promise<VerifiedMessage> {
+  return refusingMalformed(() => {
+    const signedData = readSigned(message, options);
+    if (signedData.content) {
+      throw badInput(
+        "cms_content_attached",
+        "The message holds its own content; verify it without other content",
+      );
+    }
+    return verify(signedData, content, options);
+  });
+}
+
+function readSigned(
+  message: MessageInput,
+  { contentType = ContentType.data }: VerifyOptions,
+): UnverifiedSignedData {
+  const signedData = readSignedData(message);
+  if (signedData.signers.length === 0) throw badInput("cms_no_signer", "Nobody has signed the message");
+  if (signedData.contentType !== contentType) {
+    const [found, wanted] = [signedData.contentType, contentType].map(contentTypeName);
+    throw badInput("cms_wrong_type", `The signed content is of type ${found}, not ${wanted}`);
+  }
+  return signedData;
+}
+
+async function verify(
+  signedData: UnverifiedSignedData,
+  content: Content,
+  options: TrustOptions,
+): Promise<VerifiedMessage> {
+  const { trustAnchors, purpose, at = new Date() } = options;
+  const intermediates = [...(options.certificates ?? []), ...signedData.certificates];
+  const identified = signedData.signers.map((signer) =>
+    identify(signer, [...intermediates, ...trustAnchors]),
+  );
+
+  // Chains first: they vet the keys, and a stranger's message is refused before a large image is read.
+  const paths = identified.map(({ certificate: leaf }) =>
+    verifyChain({ leaf, intermediates, trustAnchors, at, purpose }),
+  );
+  for (const { certificate } of identified) checkMaySign(certificate);
+  checkRevocation({ paths, included: signedData.crls, given: options.crls ?? [], at });
+  await checkSignatures(identified, signedData.contentType, content);
+
+  const signers = identified.map((signer, index) => describeSigner(signer, paths[index] as Certificate[]));
+  return { contentType: signedData.contentType, signers: signers as [VerifiedSigner, ...VerifiedSigner[]] };
+}
+
+function identify(signer: UnverifiedSigner, known: readonly Certificate[]): IdentifiedSigner {
+  // A key identifier also fits the certificates that renewed the key.
+  const candidates = known.filter((candidate) => identifies(signer.id, candidate));
+  const certificate = candidates.find((candidate) => isNamedByAttributes(signer, candidate)) ?? candidates[0];
+  if (!certificate) {
+    const detail = `The signer's certificate (${describeId(signer.id)}) is neither in the message nor given`;
+    throw badInput("cms_signer_unknown", `${detail}, or has an unsupported key`);
+  }
+  return { ...signer, certificate };
+}
+
+// RFC 8550 §4.4.2
+function checkMaySign(certificate: Certificate): void {
+  const usages = findExtension(certificate.extensions, keyUsage);
+  if (usages && !usages.includes("digitalSignature") && !usages.includes("nonRepudiation")) {
+    throw badInput(
+      "chain_invalid",
+      `${describeCertificate(certificate)} lacks the digitalSignature key usage`,
+    );
+  }
+}
+
+function describeSigner(signer: IdentifiedSigner, chain: Certificate[]): VerifiedSigner {
+  const { certificate, attributes, attributeSet, hash, signature } = signer;
+  const signingTime = findAttribute(attributes, "signingTime");
+  return {
+    certificate,
+    chain,
+    signingTime: signingTime && readTime(signingTime),
+    receiptRequest: findReceiptRequest(attributes),
+    signedAttributes: attributes,
+    signed: { attributeSet, hash, signature },
+  };
+}
