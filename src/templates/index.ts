@@ -10,8 +10,16 @@ export {
   apiSubjectSchema,
 } from "./api-passthrough.js";
 export { BUILT_IN_TEMPLATES } from "./catalogue.js";
+export { compileTemplate } from "./compile.js";
 export { completeDraft, type Issuer } from "./complete.js";
 export { type TemplateDefinition, templateDefinitionSchema } from "./definition.js";
+export {
+  describeTemplate,
+  describeWithTemplate,
+  type TemplateDescription,
+  templateDescriptionSchema,
+  valuesJsonSchema,
+} from "./describe.js";
 export { type Draft, type DraftRequest, draftCertificate } from "./draft.js";
 export type { PolicyKeys } from "./policy-keys.js";
 export type { Passthrough, Template } from "./template.js";

@@ -1,0 +1,136 @@
+import {
+  JsonValueError,
+  type PlaceholderUse,
+  parseShape,
+  placeholderUses,
+  type Shape,
+} from "../asn1/shape.js";
+import { badInput, quote } from "../common/errors.js";
+import { didYouMean } from "../common/suggest.js";
+import { validate } from "../common/validate.js";
+import { type Extension, keyUsage, makeExtension } from "../x509/extensions.js";
+import { ExtensionOid, extensionName } from "../x509/oids.js";
+import { BUILT_IN_TEMPLATES, withoutKeyEncipherment } from "./catalogue.js";
+import type { CustomExtension } from "./custom-parts.js";
+import { type TemplateDefinition, templateDefinitionSchema } from "./definition.js";
+import { subjectShape, typedExtensions } from "./fixed-content.js";
+import { placementFault } from "./lint-extensions.js";
+import { refusingBadJson } from "./refusal.js";
+import { rehearse } from "./rehearsal.js";
+import { passesThrough, type Template, templateArn } from "./template.js";
+import { checkTemplateName, parseTemplateReference } from "./template-name.js";
+
+export const MAX_DEFINITION_LENGTH = 128 * 1024;
+
+/** Checks a custom template and encodes what is fixed in it. Throws a 400 that names the member at fault. */
+export function compileTemplate(name: string, version: number, json: unknown): Template {
+  const template = compileDefinition(json);
+  checkTemplateName(name, template);
+  return { ...template, name, version, arn: templateArn(name, version) };
+}
+
+/** The template that a definition describes, still under the name of its base. */
+export function compileDefinition(json: unknown): Template {
+  const definition = validate(templateDefinitionSchema, json);
+  if (JSON.stringify(definition).length > MAX_DEFINITION_LENGTH) {
+    throw badInput(
+      "template_invalid",
+      `A template is limited to ${MAX_DEFINITION_LENGTH} characters of JSON`,
+    );
+  }
+  return refusingBadJson("template_invalid", () => {
+    const template = extend(findBase(definition.base), definition);
+    rehearse(template);
+    return template;
+  });
+}
+
+function findBase(reference: string): Template {
+  const { name, version = 1 } = parseTemplateReference(reference);
+  const base = BUILT_IN_TEMPLATES.get(name);
+  if (base?.version === version) return base;
+  const advice = didYouMean(name, BUILT_IN_TEMPLATES.keys());
+  throw new JsonValueError("base", `${quote(reference)} is not a built-in template${advice}`);
+}
+
+function extend(base: Template, definition: TemplateDefinition): Template {
+  if (definition.csrExtensions && !passesThrough(base, "csr")) {
+    throw new JsonValueError("csrExtensions", `it narrows CSR passthrough, which ${base.name} does not have`);
+  }
+  const typed = typedExtensions(definition, base);
+  const extensions = customExtensions(definition, base, typed);
+  const subject = definition.subject && subjectShape(definition.subject);
+  const shapes = [...(subject ? [subject] : []), ...extensions.map(({ shape }) => shape)];
+  return {
+    ...base,
+    description: definition.description ?? base.description,
+    fixedExtensions: {
+      rsa: overlay(base.fixedExtensions.rsa, typed),
+      other: overlay(base.fixedExtensions.other, [...typed, ...usageForOtherKeys(definition)]),
+    },
+    custom: {
+      base: base.name,
+      definition,
+      extensions,
+      subject,
+      csrExtensions: definition.csrExtensions && new Set(definition.csrExtensions),
+      placeholders: placeholdersOf(shapes),
+    },
+  };
+}
+
+function overlay(inherited: readonly Extension[], own: readonly Extension[]): Extension[] {
+  return [...new Map([...inherited, ...own].map((extension) => [extension.oid, extension])).values()];
+}
+
+// With keyEncipherment alone nothing would be left, and the lint then refuses keys other than RSA.
+function usageForOtherKeys(definition: TemplateDefinition): Extension[] {
+  const usages = withoutKeyEncipherment(definition.keyUsage ?? []);
+  return usages.length > 0 ? [makeExtension(keyUsage, usages, true)] : [];
+}
+
+const COMPUTED: readonly string[] = [
+  ExtensionOid.basicConstraints,
+  ExtensionOid.subjectKeyIdentifier,
+  ExtensionOid.authorityKeyIdentifier,
+];
+
+function customExtensions(
+  definition: TemplateDefinition,
+  base: Template,
+  typed: Extension[],
+): CustomExtension[] {
+  const taken = new Set(typed.map(({ oid }) => oid));
+  if (definition.subjectDirectoryAttributes) taken.add(ExtensionOid.subjectDirectoryAttributes);
+
+  const faultOf = (oid: string, critical: boolean): string | undefined => {
+    if (COMPUTED.includes(oid)) return "it follows from the base template and the keys";
+    if (taken.has(oid)) return "the template already sets it";
+    if (base.isRoot && oid === ExtensionOid.cRLDistributionPoints) return "a root cannot be revoked";
+    return placementFault({ oid, critical }, base.isCa);
+  };
+  return (definition.customExtensions ?? []).map(({ oid, critical = false, template }, index) => {
+    const path = `customExtensions[${index}]`;
+    const fault = faultOf(oid, critical);
+    if (fault) throw new JsonValueError(path, `${extensionName(oid)} cannot be used: ${fault}`);
+    taken.add(oid);
+    return { oid, critical, shape: parseShape(template, `${path}.template`) };
+  });
+}
+
+function placeholdersOf(shapes: readonly Shape[]): Map<string, PlaceholderUse[]> {
+  const placeholders = new Map<string, PlaceholderUse[]>();
+  const spellings = new Map<string, string>();
+  for (const use of shapes.flatMap((shape) => placeholderUses(shape))) {
+    const { name } = use;
+    if (name === "__proto__") throw badInput("template_invalid", "A placeholder cannot be named __proto__");
+    const spelling = spellings.get(name.toLowerCase()) ?? name;
+    if (spelling !== name) {
+      const detail = `The placeholders ${spelling} and ${name} differ only by case, which policy keys ignore`;
+      throw badInput("template_invalid", detail);
+    }
+    spellings.set(name.toLowerCase(), name);
+    placeholders.set(name, [...(placeholders.get(name) ?? []), use]);
+  }
+  return placeholders;
+}
