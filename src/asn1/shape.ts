@@ -52,7 +52,8 @@ export interface ConstructedShape extends ShapeBase {
 /** A checked ASN.1 structure with placeholders: the `template` of a custom extension. */
 export type Shape = BasicShape | ConstructedShape;
 
-export const MAX_SHAPE_DEPTH = 15;
+const MAX_SHAPE_DEPTH = 15;
+const MAX_PARTS = 256;
 const CONSTRUCTED_TYPES = ["SEQUENCE", "SEQUENCE OF", "SET OF"] as const;
 const TYPE_NAMES: readonly string[] = [...Object.keys(BASIC_TYPES), ...CONSTRUCTED_TYPES];
 
@@ -107,7 +108,9 @@ export function parseShape(json: unknown, path: string, depth = 1): Shape {
   }
   // The one element type of a SEQUENCE OF or SET OF may be written without a list around it.
   const structure = isRecord(json.structure) ? [json.structure] : json.structure;
-  if (!Array.isArray(structure)) throw new JsonValueError(`${path}.structure`, "expected a list of parts");
+  if (!Array.isArray(structure) || structure.length > MAX_PARTS) {
+    throw new JsonValueError(`${path}.structure`, `expected a list of up to ${MAX_PARTS} parts`);
+  }
   const members = structure.map((member, index) =>
     parseShape(member, `${path}.structure[${index}]`, depth + 1),
   );

@@ -20,7 +20,8 @@ import { rehearse } from "./rehearsal.js";
 import { passesThrough, type Template, templateArn } from "./template.js";
 import { checkTemplateName, parseTemplateReference } from "./template-name.js";
 
-export const MAX_DEFINITION_LENGTH = 128 * 1024;
+const MAX_DEFINITION_LENGTH = 64 * 1024;
+const MAX_PLACEHOLDERS = 128;
 
 /** Checks a custom template and encodes what is fixed in it. Throws a 400 that names the member at fault. */
 export function compileTemplate(name: string, version: number, json: unknown): Template {
@@ -131,6 +132,9 @@ function placeholdersOf(shapes: readonly Shape[]): Map<string, PlaceholderUse[]>
     }
     spellings.set(name.toLowerCase(), name);
     placeholders.set(name, [...(placeholders.get(name) ?? []), use]);
+  }
+  if (placeholders.size > MAX_PLACEHOLDERS) {
+    throw badInput("template_invalid", `A template is limited to ${MAX_PLACEHOLDERS} placeholders`);
   }
   return placeholders;
 }
