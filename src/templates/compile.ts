@@ -80,7 +80,8 @@ function extend(base: Template, definition: TemplateDefinition): Template {
   };
 }
 
-function overlay(inherited: readonly Extension[], own: readonly Extension[]): Extension[] {
+/** `own` in place of, or after, the inherited extensions. */
+export function overlay(inherited: readonly Extension[], own: readonly Extension[]): Extension[] {
   return [...new Map([...inherited, ...own].map((extension) => [extension.oid, extension])).values()];
 }
 

@@ -34,11 +34,8 @@ function eapServerFault(identity: Identity): string | undefined {
 // RFC 5216 §5.2
 function eapPeerFault(identity: Identity, warnings: string[]): string | undefined {
   const values = (oid: string): string[] => attributeValues(identity.subject, oid);
-  const hasMailbox = hasName(identity, ["email"]);
   if (values(AttributeOid.emailAddress).length > 0) {
-    if (!hasMailbox)
-      return "needs the e-mail address as an alternative name, not in the subject (RFC 5216 §5.2)";
-    warnings.push("RFC 5216 §5.2 rules out emailAddress in the subject of an EAP peer");
+    return "takes an e-mail address as an alternative name, never in the subject (RFC 5216 §5.2)";
   }
   if (hasName(identity, ["email", "dns", "uri", "ip", "otherName"])) return undefined;
   if (values(AttributeOid.CN).some((name) => name.includes("@"))) {

@@ -5,7 +5,7 @@ import { badInput, GatewayError } from "../common/errors.js";
 import type { Extension } from "../x509/extensions.js";
 import { ExtensionOid } from "../x509/oids.js";
 import { withoutKeyEncipherment } from "./catalogue.js";
-import { type CustomParts, fillTemplate } from "./custom-parts.js";
+import { type CustomParts, type FilledTemplate, fillTemplate } from "./custom-parts.js";
 import { lintExtensions } from "./lint-extensions.js";
 import { lintSubject } from "./lint-names.js";
 import { keyUsageFault } from "./lint-usages.js";
@@ -82,7 +82,7 @@ function lastingFault(template: Template, samples: Readonly<Record<string, JsonS
   const names = [...new Set((subject ?? extensions[0]?.shape)?.placeholders)];
   const uses = (name: string): readonly PlaceholderUse[] => placeholders.get(name) ?? [];
   const attempt = (values: Record<string, JsonScalar>): string | undefined =>
-    faultOf(() => render(template, values));
+    faultOf(() => lintFilled(template, fillTemplate(template, values)));
 
   const values = Object.fromEntries(names.map((name) => [name, samples[name] as JsonScalar]));
   const firstFault = attempt(values);
@@ -97,8 +97,8 @@ function lastingFault(template: Template, samples: Readonly<Record<string, JsonS
   return dependsOnValues ? undefined : firstFault;
 }
 
-function render(template: Template, values: Record<string, JsonScalar>): void {
-  const { subject, extensions } = fillTemplate(template, values);
+/** As much of the lint as can run without a request. */
+export function lintFilled(template: Template, { subject, extensions }: FilledTemplate): void {
   if (subject) lintSubject(subject, []);
   // ocspNoCheck depends on the extended key usage, which a request may supply.
   lintAll(
@@ -117,7 +117,8 @@ function lintAll({ isCa }: Template, extensions: readonly Extension[]): void {
   if (fault) throw badInput("key_usage_invalid", `The key usage ${fault}`);
 }
 
-function faultOf(work: () => unknown): string | undefined {
+/** The message of the refusal that `work` throws, if it does. */
+export function faultOf(work: () => unknown): string | undefined {
   try {
     work();
     return undefined;
