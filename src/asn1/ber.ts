@@ -1,15 +1,13 @@
 import { Buffer } from "node:buffer";
-import { type AsnType, fromBER } from "asn1js";
-import { messageOf } from "../common/errors.js";
+import { asBuffer } from "../common/bytes.js";
 import { type DerElement, readDer } from "./reader.js";
-import { CONSTRUCTED, DerError, Tag } from "./tags.js";
+import { CONSTRUCTED, DerError, HIGH_TAG, Tag } from "./tags.js";
 import { MAX_DER_DEPTH } from "./values.js";
-import * as der from "./writer.js";
 
 /** Room for a CRL of 100,000 entries. */
-export const MAX_DEFINITE_VALUES = 1_000_000;
-/** asn1js takes far more time and memory for each value. Room for 32 MiB sent in pieces of 1,000 bytes. */
-export const MAX_STREAMED_VALUES = 50_000;
+const MAX_DEFINITE_VALUES = 1_000_000;
+/** Rewriting takes memory for each value. Room for 32 MiB sent in pieces of 512 bytes. */
+const MAX_STREAMED_VALUES = 100_000;
 
 /** A refusal that reading the same bytes as BER would not cure. */
 class LimitError extends DerError {}
@@ -25,48 +23,113 @@ export function readBer(bytes: Uint8Array): DerElement {
     return element;
   } catch (error) {
     if (!(error instanceof DerError) || error instanceof LimitError) throw error;
-    return readDer(withDefiniteLengths(parseBer(bytes)));
+    return readDer(new LengthRewriter(asBuffer(bytes)).rewrite());
   }
 }
 
-function checkLengths(element: DerElement, depth: number, seen: { values: number }): void {
+function checkLimits(depth: number, values: number, maxValues: number): void {
   if (depth > MAX_DER_DEPTH) throw new LimitError(`values nest deeper than ${MAX_DER_DEPTH} levels`);
-  if (++seen.values > MAX_DEFINITE_VALUES) throw new LimitError(`it has over ${MAX_DEFINITE_VALUES} values`);
+  if (values > maxValues) throw new LimitError(`it has more than ${maxValues} values`);
+}
+
+function checkLengths(element: DerElement, depth: number, seen: { values: number }): void {
+  checkLimits(depth, ++seen.values, MAX_DEFINITE_VALUES);
   if (!element.isConstructed) return;
   for (const fields = element.fields(element.tag); fields.hasMore; )
     checkLengths(fields.next(), depth + 1, seen);
 }
 
-function parseBer(bytes: Uint8Array): AsnType {
-  const limits = { maxDepth: MAX_DER_DEPTH, maxNodes: MAX_STREAMED_VALUES, maxContentLength: bytes.length };
-  let parsed: ReturnType<typeof fromBER>;
-  try {
-    parsed = fromBER(bytes, limits);
-  } catch (error) {
-    throw new DerError(`it is damaged (${messageOf(error)})`);
+/** Not asn1js: it decodes every value it passes, and a single long OID costs it seconds and gigabytes. */
+class LengthRewriter {
+  readonly #source: Buffer;
+  readonly #output: Uint8Array[] = [];
+  #position = 0;
+  #values = 0;
+
+  constructor(source: Buffer) {
+    this.#source = source;
   }
-  if (parsed.offset === -1) throw new DerError(`it is cut short or damaged (${parsed.result.error})`);
-  if (parsed.offset !== bytes.length) {
-    throw new DerError(`${bytes.length - parsed.offset} unexpected bytes follow the value`);
+
+  rewrite(): Buffer {
+    this.#copyValue(this.#source.length, 1);
+    const leftOver = this.#source.length - this.#position;
+    if (leftOver > 0) throw new DerError(`${leftOver} unexpected bytes follow the value`);
+    return Buffer.concat(this.#output);
   }
-  return parsed.result;
+
+  /** Copies the value that must end by `limit`, and gives its new size. */
+  #copyValue(limit: number, depth: number): number {
+    checkLimits(depth, ++this.#values, MAX_STREAMED_VALUES);
+    const identifier = this.#readIdentifier(limit);
+    const stated = this.#readLength(limit);
+    const lengthSlot = this.#output.push(identifier, identifier) - 1;
+
+    let length = 0;
+    if (!((identifier[0] as number) & CONSTRUCTED)) {
+      if (stated === undefined) throw new DerError("a simple value has an indefinite length");
+      length = stated;
+      this.#output.push(this.#take(stated, limit));
+    } else if (stated === undefined) {
+      while (!this.#skipEndMarker(limit)) length += this.#copyValue(limit, depth + 1);
+    } else {
+      const end = this.#position + stated;
+      while (this.#position < end) length += this.#copyValue(end, depth + 1);
+    }
+    const lengthOctets = encodeLength(length);
+    this.#output[lengthSlot] = lengthOctets;
+    return identifier.length + lengthOctets.length + length;
+  }
+
+  #take(count: number, limit: number): Buffer {
+    if (count > limit - this.#position) throw new DerError("the data is cut short");
+    this.#position += count;
+    return this.#source.subarray(this.#position - count, this.#position);
+  }
+
+  #nextOctet(limit: number): number {
+    if (this.#position >= limit) throw new DerError("the data is cut short");
+    return this.#source[this.#position++] as number;
+  }
+
+  // X.690 §8.1.2. The strict reader checks the tag number later.
+  #readIdentifier(limit: number): Buffer {
+    const start = this.#position;
+    let hasMore = (this.#nextOctet(limit) & HIGH_TAG) === HIGH_TAG;
+    while (hasMore) hasMore = this.#nextOctet(limit) >= 0x80;
+    return this.#source.subarray(start, this.#position);
+  }
+
+  // X.690 §8.1.3. Undefined stands for the indefinite form.
+  #readLength(limit: number): number | undefined {
+    const first = this.#nextOctet(limit);
+    if (first === 0x80) return undefined;
+    const length =
+      first < 0x80 ? first : this.#take(first & 0x7f, limit).reduce((sum, octet) => sum * 256 + octet, 0);
+    if (length > limit - this.#position) throw new DerError("the data is cut short");
+    return length;
+  }
+
+  #skipEndMarker(limit: number): boolean {
+    const isMarker = this.#source[this.#position] === 0 && this.#source[this.#position + 1] === 0;
+    if (isMarker) this.#take(2, limit);
+    return isMarker;
+  }
 }
 
-function withDefiniteLengths({ idBlock, lenBlock, valueBlock, valueBeforeDecodeView }: AsnType): Buffer {
-  const members = idBlock.isConstructed && "value" in valueBlock ? valueBlock.value : undefined;
-  if (idBlock.isConstructed && !Array.isArray(members))
-    throw new DerError("a simple value is split in pieces");
-  const parts = Array.isArray(members)
-    ? (members as AsnType[]).map(withDefiniteLengths)
-    : [valueBeforeDecodeView.subarray(idBlock.blockLength + lenBlock.blockLength)];
-
-  const identifier = valueBeforeDecodeView.subarray(0, idBlock.blockLength);
-  const encoded = der.element(identifier[0] as number, parts);
-  return identifier.length === 1 ? encoded : Buffer.concat([identifier, encoded.subarray(1)]);
+function encodeLength(length: number): Uint8Array {
+  const octets: number[] = [];
+  for (let rest = length; rest > 0; rest >>>= 8) octets.unshift(rest & 0xff);
+  return length < 0x80 ? Uint8Array.of(length) : Uint8Array.of(0x80 | octets.length, ...octets);
 }
 
 /** The bytes of an OCTET STRING from `readBer`, which may come in pieces (X.690 §8.7.3). */
 export function readOctets(element: DerElement, tag: number = Tag.OCTET_STRING): Buffer {
   if (!element.isConstructed) return element.expect(tag).content;
-  return Buffer.concat(element.children(tag | CONSTRUCTED).map((piece) => readOctets(piece)));
+  // The pieces' headers leave room to spare, and nothing is kept for each piece.
+  const joined = Buffer.alloc(element.content.length);
+  let length = 0;
+  for (const pieces = element.fields(tag | CONSTRUCTED); pieces.hasMore; ) {
+    length += readOctets(pieces.next()).copy(joined, length);
+  }
+  return joined.subarray(0, length);
 }

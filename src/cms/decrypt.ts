@@ -14,7 +14,14 @@ import { MAX_RECIPIENTS } from "./encrypt.js";
 import { describeId, identifies } from "./identifier.js";
 import { readAgreedKeys } from "./key-agreement.js";
 import { type EncryptedKey, readTransportedKey } from "./key-transport.js";
-import { ContentType, checkCount, type MessageInput, readMessage, refusingMalformed } from "./message.js";
+import {
+  ContentType,
+  checkCount,
+  checkListSize,
+  type MessageInput,
+  readMessage,
+  refusingMalformed,
+} from "./message.js";
 import { checkKeyMatches } from "./sign.js";
 
 export interface DecryptOptions {
@@ -87,7 +94,8 @@ function readEnvelope(message: MessageInput): Envelope {
   const fields = body.fields();
   fields.next(Tag.INTEGER);
   fields.optional(constructedTag(0));
-  const recipients = checkCount(fields.next().children(Tag.SET), MAX_RECIPIENTS, "recipients");
+  const recipientList = checkListSize(fields.next(), "recipients");
+  const recipients = checkCount(recipientList.children(Tag.SET), MAX_RECIPIENTS, "recipients");
   const keys = checkCount(recipients.flatMap(readRecipient), MAX_RECIPIENTS, "recipients");
 
   const encrypted = fields.next().fields();

@@ -16,6 +16,8 @@ export const MAX_CONTENT_BYTES = 32 * MIB;
 /** Room for the largest content as PEM. */
 export const MAX_MESSAGE_BYTES = 48 * MIB;
 
+const MAX_LIST_BYTES = 512 * 1024;
+
 export const ContentType = {
   data: id_data,
   signedData: id_signedData,
@@ -88,6 +90,14 @@ export function checkContentSize(content: Uint8Array): void {
 export function checkCount<T>(items: readonly T[], limit: number, what: string): readonly T[] {
   if (items.length > limit) throw tooLarge("cms_too_large", `A CMS message holds at most ${limit} ${what}`);
   return items;
+}
+
+/** Certificates, signers and recipients are decoded in full before anything is verified, so each list is capped. */
+export function checkListSize<T extends DerElement | undefined>(list: T, what: string): T {
+  if (list && list.der.length > MAX_LIST_BYTES) {
+    throw tooLarge("cms_too_large", `A CMS message holds at most ${MAX_LIST_BYTES / 1024} KiB of ${what}`);
+  }
+  return list;
 }
 
 export function unsupported(detail: string): GatewayError {

@@ -23,6 +23,7 @@ import { bytesOf, type CertificateId, readCertificateId } from "./identifier.js"
 import {
   ContentType,
   checkCount,
+  checkListSize,
   encodeMessage,
   type MessageInput,
   readMessage,
@@ -100,13 +101,11 @@ export function readSignedData(input: MessageInput): UnverifiedSignedData {
   const contentType = readOid(encapsulated.next());
   const content = encapsulated.optional(constructedTag(0))?.unwrap();
   encapsulated.finish();
-  const certificates = checkCount(
-    plainMembers(fields.optional(constructedTag(0))),
-    MAX_CERTIFICATES,
-    "certificates",
-  );
+  const certificateList = checkListSize(fields.optional(constructedTag(0)), "certificates");
+  const certificates = checkCount(plainMembers(certificateList), MAX_CERTIFICATES, "certificates");
   const crls = checkCount(plainMembers(fields.optional(constructedTag(1))), MAX_CRLS, "CRLs");
-  const signers = checkCount(fields.next().children(Tag.SET), MAX_SIGNERS, "signers");
+  const signerList = checkListSize(fields.next(), "signers");
+  const signers = checkCount(signerList.children(Tag.SET), MAX_SIGNERS, "signers");
   fields.finish();
 
   return {
@@ -141,7 +140,15 @@ const KEY_ONLY_ALGORITHMS: ReadonlyMap<string, "RSA" | "EC"> = new Map([
 ]);
 
 function readSigner(element: DerElement): UnverifiedSigner {
-  const info = readWithSchema(element, SignerInfo, "a signer");
+  // The attributes bypass the schema: signed ones must keep their bytes, and unsigned ones can be large.
+  const fields = element.fields();
+  const head = [fields.next(), fields.next(), fields.next()];
+  const signedAttributes = fields.optional(constructedTag(0));
+  const withoutAttributes = der.sequence([...head, fields.next(), fields.next()].map((field) => field.der));
+  fields.optional(constructedTag(1));
+  fields.finish();
+
+  const info = readWithSchema(readDer(withoutAttributes), SignerInfo, "a signer");
   const reread = (algorithm: object): DerElement => readDer(Buffer.from(AsnConvert.serialize(algorithm)));
   const hash = readHashName(reread(info.digestAlgorithm));
   const key = KEY_ONLY_ALGORITHMS.get(info.signatureAlgorithm.algorithm);
@@ -151,7 +158,6 @@ function readSigner(element: DerElement): UnverifiedSigner {
   // RFC 8933 §3
   if (contentHash(scheme) !== hash) throw unsupported("A signer's digest and signature use different hashes");
 
-  const signedAttributes = element.children().find(({ tag }) => tag === constructedTag(0));
   const attributeSet = signedAttributes && asAttributeSet(signedAttributes);
   return {
     id: readCertificateId(info.sid),

@@ -2,7 +2,7 @@ import { DerError } from "../asn1/tags.js";
 import { badInput, GatewayError, quote } from "../common/errors.js";
 import type { Certificate } from "./certificate.js";
 import { checkKeyStrength } from "./key-strength.js";
-import { comparableRdns, formatName, type Name } from "./name.js";
+import { formatName, nameKey, sameName } from "./name.js";
 import { PurposeOid } from "./oids.js";
 import { describeCertificate, findPathFault } from "./path-rules.js";
 import { readSignatureScheme, type SignedObject, verifySignature } from "./signature.js";
@@ -102,12 +102,8 @@ class PathSearch {
   }
 }
 
-function nameKey(name: Name): string {
-  return comparableRdns(name).join();
-}
-
 function noIssuer(certificate: Certificate): string {
-  if (nameKey(certificate.issuer) === nameKey(certificate.subject)) {
+  if (sameName(certificate.issuer, certificate.subject)) {
     return `${describeCertificate(certificate)} is self-signed and not trusted`;
   }
   const issuer = quote(formatName(certificate.issuer));

@@ -103,6 +103,16 @@ export function comparableRdns(name: Name): string[] {
   return name.rdns.map((rdn) => JSON.stringify(rdn.map(comparable).sort()));
 }
 
+// Path building compares the same names many times, and a sender chooses how long they are.
+const nameKeys = new WeakMap<Name, string>();
+
+/** Equal exactly for names that are the same. */
+export function nameKey(name: Name): string {
+  const key = nameKeys.get(name) ?? comparableRdns(name).join();
+  nameKeys.set(name, key);
+  return key;
+}
+
 export function sameName(left: Name, right: Name): boolean {
-  return left.der.equals(right.der) || comparableRdns(left).join() === comparableRdns(right).join();
+  return left.der.equals(right.der) || nameKey(left) === nameKey(right);
 }

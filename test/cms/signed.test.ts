@@ -254,11 +254,16 @@ describe("verification", () => {
       defect: "deep streamed nesting",
       message: () => Buffer.alloc(1e6, "3080", "hex"),
       code: "cms_malformed",
-      says: "depth",
+      says: "nest",
     },
     {
       defect: "too many signers",
       message: () => rebuilt({ signerInfos: Array(17).fill(signerInfoOf(attached).der) }),
+      code: "cms_too_large",
+    },
+    {
+      defect: "a huge certificate",
+      message: () => rebuilt({ certificates: [der.sequence([der.octetString(Buffer.alloc(6e5))])] }),
       code: "cms_too_large",
     },
     { defect: "too many bytes", message: () => Buffer.alloc(MAX_MESSAGE_BYTES + 1), code: "cms_too_large" },
