@@ -1,0 +1,27 @@
+import type { Buffer } from "node:buffer";
+import type { Config } from "../store/config.js";
+import type { Queries } from "../store/database.js";
+import { identifyByAccessToken } from "./access-key.js";
+import type { Identity } from "./caller.js";
+import { isSessionToken, openSessionToken } from "./session-token.js";
+
+/** What checking a credential may draw on. */
+export interface AuthenticationContext {
+  readonly config: Config;
+  readonly now: Date;
+  readonly queries: Queries;
+  openSecret(id: string): Promise<Buffer>;
+}
+
+/**
+ * A credential as a request presented it, not yet checked. It proves an identity or throws a 401.
+ * It runs again if the configuration turns out to be stale, so it must not use anything up.
+ */
+export type Credentials = (context: AuthenticationContext) => Identity | Promise<Identity>;
+
+export function bearerToken(token: string): Credentials {
+  if (isSessionToken(token)) return async (context) => (await openSessionToken(context, token, "bearer")).identity;
+  return ({ config }) => identifyByAccessToken(config, token);
+}
+
+export const SYSTEM: Credentials = () => ({ type: "system" });
