@@ -114,7 +114,7 @@ export function resolveCaller(config: Config, identity: Identity, now: Date): Ca
         context: {},
       };
     case "system":
-      return SYSTEM_CALLER;
+      return systemCaller(config);
   }
 }
 
@@ -213,11 +213,11 @@ export const ALLOW_EVERYTHING = {
   Statement: [{ Sid: "Everything", Effect: "Allow", Action: "*", Resource: "*" }],
 } as const;
 
-// Guardrails bind callers. They do not bind the gateway's own upkeep, which would stop OCSP or TLS unnoticed.
-const SYSTEM_CALLER: Caller = {
-  identity: { type: "system" },
-  arn: "certgate",
-  principal: { type: "AWS", account: "", arn: "certgate" },
-  policies: { identity: [compilePolicy(ALLOW_EVERYTHING, { name: "system" })] },
-  context: {},
-};
+const SYSTEM_POLICIES: PolicySet = { identity: [compilePolicy(ALLOW_EVERYTHING, { name: "system" })] };
+
+// Guardrails bind callers. They do not bind the gateway's own upkeep, or they could stop OCSP or TLS unnoticed.
+function systemCaller(config: Config): Caller {
+  const arn = "certgate";
+  const principal = { type: "AWS", account: gatewayRecord(config).account, arn } as const;
+  return { identity: { type: "system" }, arn, principal, policies: SYSTEM_POLICIES, context: {} };
+}

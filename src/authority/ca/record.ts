@@ -1,0 +1,89 @@
+import { badInput, type GatewayError, notFound, quote } from "../../common/errors.js";
+import { gatewayRecord, type PolicyRecord, RESOURCE_POLICIES, type Tags } from "../../identity/records.js";
+import type { KeySpec } from "../../keys/software-signer.js";
+import { compilePolicy } from "../../policy/index.js";
+import { type Config, cachedPer, defineKind, type Entry, type Kind } from "../../store/config.js";
+import { type Certificate, readCertificates } from "../../x509/certificate.js";
+import type { SigningAlgorithm } from "../../x509/signature.js";
+import type { Resource } from "../access.js";
+import type { KeyReference } from "./keys.js";
+import type { RevocationSettings } from "./revocation-settings.js";
+
+export interface CaRecord {
+  type: "ROOT" | "SUBORDINATE";
+  /** What an admin set. `caStatus` adds what the clock and a deletion imply. */
+  state: "PENDING_CERTIFICATE" | "ACTIVE" | "DISABLED";
+  /** Set while the CA is deleted. Times are RFC 3339. */
+  restorableUntil?: string | undefined;
+  key: KeyReference;
+  keySpec: KeySpec;
+  signingAlgorithm: SigningAlgorithm;
+  /** PEM. It also holds the subject and public key while there is no certificate. */
+  csr: string;
+  /** PEM, once installed. */
+  certificate?: string | undefined;
+  /** PEM of the CAs above, root last. A root has none. */
+  chain?: string | undefined;
+  usageMode: "GENERAL_PURPOSE" | "SHORT_LIVED_CERTIFICATE";
+  revocation: RevocationSettings;
+  tags: Tags;
+  createdAt: string;
+  stateChangedAt: string;
+}
+
+/** Named by the CA's UUID. */
+export const CAS: Kind<CaRecord> = defineKind("ca", "CA");
+
+export type Ca = Entry<CaRecord>;
+export type CaStatus = CaRecord["state"] | "EXPIRED" | "DELETED";
+
+/** The CA's own certificate first, the root last. Empty until a certificate is installed. */
+export const chainOf: (ca: Ca) => readonly Certificate[] = cachedPer(({ body }) =>
+  body.certificate === undefined ? [] : readCertificates(`${body.certificate}\n${body.chain ?? ""}`, "The CA's chain"),
+);
+
+export function caStatus(ca: Ca, now: Date): CaStatus {
+  if (ca.body.restorableUntil !== undefined) return "DELETED";
+  const [certificate] = chainOf(ca);
+  return certificate && certificate.notAfter < now ? "EXPIRED" : ca.body.state;
+}
+
+export function caArn(config: Config, id: string): string {
+  const { region, account } = gatewayRecord(config);
+  return `arn:aws:acm-pca:${region}:${account}:certificate-authority/${id}`;
+}
+
+const resourcePolicy = cachedPer(({ version, body }: Entry<PolicyRecord>) =>
+  compilePolicy(body.document, { name: "resource-policy", version, kind: "resource" }),
+);
+
+/** A CA as a request named it. Authorize on it first, and only then `requireCa`. */
+export interface CaResource extends Resource {
+  ca: Ca | undefined;
+}
+
+const CA_ID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+const CA_ARN = /^arn:[\w-]{1,20}:acm-pca:[\w-]{0,40}:\d{0,20}:certificate-authority\/([\w-]{1,64})$/;
+
+/** Takes an ARN or an id; nothing, or `default`, means the default CA. */
+export function findCa(config: Config, reference: string = "default"): CaResource {
+  const given = reference === "default" ? gatewayRecord(config).defaultCaId : reference;
+  const arn = CA_ID.test(given) ? caArn(config, given) : given;
+  const id = CA_ARN.exec(arn)?.[1];
+  if (id === undefined) {
+    throw badInput("ca_reference_invalid", `${quote(reference)} is neither the ARN nor the id of a CA`, { field: "ca" });
+  }
+  // Under another region or account it is another resource, or a Deny on the true ARN could be dodged.
+  const ca = arn === caArn(config, id) ? config.get(CAS, id) : undefined;
+  const policy = ca && config.get(RESOURCE_POLICIES, arn);
+  return { arn, ca, tags: ca?.body.tags, policy: policy && resourcePolicy(policy) };
+}
+
+export function caNotFound(arn: string): GatewayError {
+  return notFound("ca_not_found", `There is no CA ${arn}`);
+}
+
+export function requireCa({ ca, arn }: CaResource): Ca {
+  if (!ca) throw caNotFound(arn);
+  return ca;
+}
