@@ -13,6 +13,7 @@ import {
 import type { Change, Config } from "../store/config.js";
 import type { Call } from "./call.js";
 import type { ConfigEdit } from "./edit.js";
+import { membersOf } from "./groups.js";
 import { usesOfPolicy } from "./policy-uses.js";
 
 /** Kinds that decide who gets in, or that bind everyone, and that no boundary can therefore confine. */
@@ -55,12 +56,7 @@ function problemWith({ kind, name }: Change, config: Config, rule: Rule): string
   if (UNCONFINED_KINDS.has(kind)) return "you cannot change guardrails, resource policies, providers or limits";
   const ofUser = (user: string): string | undefined => unconfined(`user ${quote(user)}`, config.get(USERS, user)?.body, rule);
   const ofRole = (role: string): string | undefined => unconfined(`role ${quote(role)}`, config.get(ROLES, role)?.body, rule);
-  const ofGroup = (group: string): string | undefined =>
-    config
-      .list(USERS)
-      .filter(({ body }) => body.groups.includes(group))
-      .map((member) => ofUser(member.name))
-      .find(Boolean);
+  const ofGroup = (group: string): string | undefined => membersOf(config, group).map(ofUser).find(Boolean);
 
   switch (kind) {
     case USERS.id:

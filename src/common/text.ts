@@ -1,3 +1,4 @@
+import { toBase64 } from "./bytes.js";
 import { badInput } from "./errors.js";
 
 type Encoding = "utf-8" | "utf-16le" | "utf-16be";
@@ -51,4 +52,10 @@ export function stripByteOrderMark(text: string): string {
 export function positionAt(text: string, offset: number): { line: number; column: number } {
   const lines = text.slice(0, Math.max(offset, 0)).split(/\r\n|\r|\n/);
   return { line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
+}
+
+/** A PEM or DER file as the text that a JSON member can carry: DER becomes base64. */
+export function fileAsText(bytes: Uint8Array): string {
+  const isDer = bytes[0] === 0x30 && ((bytes[1] ?? 0) >= 0x80 || bytes[1] === bytes.length - 2);
+  return isDer ? toBase64(bytes) : decodeTextLeniently(bytes);
 }

@@ -1,0 +1,66 @@
+import type { z } from "zod";
+import type { certificateEndpoints, certificateOptions, dryRunSchema } from "../api/certificates.js";
+import type { Input, Output } from "../api/endpoint.js";
+import { toDate } from "../api/shared.js";
+import { badInput } from "../common/errors.js";
+import { explain } from "../policy/index.js";
+import { describeWithTemplate } from "../templates/index.js";
+import { approve, type IssueRequest, propose } from "./approval.js";
+import type { Call } from "./call.js";
+import { issuedView } from "./certificate-views.js";
+import { issue } from "./issuance.js";
+
+type Issue = (typeof certificateEndpoints)["issueCertificate"];
+export type CertificateOptions = z.output<z.ZodObject<typeof certificateOptions>>;
+
+/** Translates the members that REST shares between single requests and batches. */
+export function toIssueRequest(options: CertificateOptions): IssueRequest {
+  const [digicertForm] = options.certificate_profile_attributes ?? [];
+  if (digicertForm && options.subjectDirectoryAttributes !== undefined) {
+    const detail = "Give subjectDirectoryAttributes or certificate_profile_attributes, not both";
+    throw badInput("invalid_request", detail, { field: "certificate_profile_attributes" });
+  }
+  return {
+    csr: options.csr,
+    template: options.template,
+    validity: options.validity,
+    notBefore: toDate(options.notBefore),
+    notAfter: toDate(options.notAfter),
+    apiPassthrough: options.apiPassthrough,
+    values: options.values,
+    subjectDirectoryAttributes: digicertForm ? digicertForm.value : options.subjectDirectoryAttributes,
+  };
+}
+
+export async function requestCertificate(call: Call, input: Input<Issue>): Promise<Output<Issue>> {
+  const request = toIssueRequest(input);
+  request.ca = input.ca;
+  request.signingAlgorithm = input.signingAlgorithm;
+  if (input.dryRun) return dryRun(call, request);
+
+  if (input.idempotencyToken !== undefined) request.idempotency = { token: input.idempotencyToken, scope: "rest" };
+  return issuedView(call.config, await issue(call, request));
+}
+
+/** Everything up to the signature. A denial is an answer here, not an error. */
+function dryRun(call: Call, request: IssueRequest): z.output<typeof dryRunSchema> {
+  const proposal = propose(call, request);
+  const { access, draft } = proposal;
+  const verdict = call.decide(access);
+  verdict.event.detail.dryRun = true;
+
+  const isAllowed = verdict.decision.decision === "allowed";
+  // Without the serial that was drawn for it: no certificate will have that one.
+  const content = isAllowed
+    ? { ...approve(call, proposal, call.enforce(access, verdict)).content, serial: undefined }
+    : draft;
+  const decision = call.disclose(access, verdict.decision);
+  return {
+    dryRun: true,
+    ...decision,
+    explanation: explain(decision),
+    context: draft.policyKeys,
+    draft: describeWithTemplate(content, draft.template),
+    warnings: [...draft.warnings],
+  };
+}

@@ -1,0 +1,28 @@
+import type { Page } from "../api/shared.js";
+import { formatTime } from "../common/time.js";
+import type { Entry } from "../store/config.js";
+
+export interface SavedView {
+  name: string;
+  arn: string;
+  version: number;
+  savedAt: string;
+  savedBy: string;
+}
+
+export function savedView({ name, version, savedAt, savedBy }: Entry<unknown>, arn: string): SavedView {
+  return { name, arn, version, savedAt: formatTime(savedAt), savedBy };
+}
+
+/** One page of things sorted by name. The cursor is the last name shown. */
+export function pageByName<Source extends { name: string }, View>(
+  sorted: readonly Source[],
+  { cursor, limit }: { cursor?: string | undefined; limit: number },
+  view: (source: Source) => View,
+): Page<View> {
+  const remaining = cursor === undefined ? sorted : sorted.filter(({ name }) => name > cursor);
+  const shown = remaining.slice(0, limit);
+  return { items: shown.map(view), nextCursor: remaining.length > limit ? shown.at(-1)?.name : undefined };
+}
+
+export const DELETED = { deleted: true } as const;

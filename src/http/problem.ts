@@ -1,0 +1,64 @@
+import type { Problem } from "../api/shared.js";
+import { explainOutage } from "../authority/gateway.js";
+import { GatewayError, messageOf } from "../common/errors.js";
+import { driverError } from "../store/database.js";
+import type { Bindings } from "./context.js";
+
+const TITLES = {
+  400: "Bad Request",
+  401: "Unauthorized",
+  403: "Forbidden",
+  404: "Not Found",
+  409: "Conflict",
+  413: "Content Too Large",
+  429: "Too Many Requests",
+  500: "Internal Server Error",
+  503: "Service Unavailable",
+} as const;
+
+/** Notes a failure for the log, and gives what the caller may be told: undefined for a fault of our own. */
+export function noteFailure({ notes }: Pick<Bindings, "notes">, thrown: unknown): GatewayError | undefined {
+  const error = explainOutage(thrown);
+  if (error instanceof GatewayError) {
+    notes.code = error.code;
+    if (error.cause !== undefined) notes.cause = messageOf(driverError(error.cause));
+    return error;
+  }
+  const cause = driverError(error);
+  notes.code = "internal_error";
+  notes.cause = (cause instanceof Error && cause.stack) || messageOf(cause);
+  return undefined;
+}
+
+export const INTERNAL_ERROR_DETAIL = "The gateway failed; its log has the cause under this request id";
+
+/** RFC 9457. */
+export function problemResponse(bindings: Pick<Bindings, "notes" | "requestId">, thrown: unknown): Response {
+  const error = noteFailure(bindings, thrown);
+  const status = error?.status ?? 500;
+  const problem: Problem = {
+    ...error?.extra,
+    type: "about:blank",
+    title: TITLES[status],
+    status,
+    code: error?.code ?? "internal_error",
+    detail: error?.message ?? INTERNAL_ERROR_DETAIL,
+    field: error?.field,
+    requestId: bindings.requestId,
+  };
+  const headers: Record<string, string> = {
+    "content-type": "application/problem+json",
+    "cache-control": "no-store",
+    "x-request-id": bindings.requestId,
+  };
+  if (status === 401) headers["www-authenticate"] = "Bearer";
+  if (error?.retryAfterSeconds !== undefined) headers["retry-after"] = String(error.retryAfterSeconds);
+  return new Response(JSON.stringify(problem), { status, headers });
+}
+
+export function jsonResponse({ requestId }: Pick<Bindings, "requestId">, body: unknown, status = 200): Response {
+  return new Response(JSON.stringify(body), {
+    status,
+    headers: { "content-type": "application/json", "cache-control": "no-store", "x-request-id": requestId },
+  });
+}
