@@ -1,0 +1,3 @@
+import type { Gateway } from "../gateway.js";
+
+export async function checkpointAuditLog(_gateway: Gateway): Promise<void> {}

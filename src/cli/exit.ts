@@ -1,0 +1,39 @@
+import { CommanderError } from "commander";
+import { CertgateError } from "../client/index.js";
+import { GatewayError, messageOf } from "../common/errors.js";
+import { driverError } from "../store/database.js";
+import { printable } from "./output.js";
+
+export const Exit = { failed: 1, badInput: 2, denied: 3, notFound: 4, conflict: 5, tryAgain: 6 } as const;
+
+export const EXIT_CODES_HELP = `
+Exit codes:
+  0 done   1 failed   2 bad usage or input   3 not authenticated, or denied
+  4 not found   5 conflict   6 try again: unreachable, unavailable or over a limit`;
+
+const EXIT_BY_STATUS: Readonly<Record<number, number>> = {
+  0: Exit.tryAgain,
+  400: Exit.badInput,
+  401: Exit.denied,
+  403: Exit.denied,
+  404: Exit.notFound,
+  409: Exit.conflict,
+  413: Exit.badInput,
+  429: Exit.tryAgain,
+  503: Exit.tryAgain,
+};
+
+/** Prints an error, and gives the exit code. With `--json` it goes to standard output, where the result would have. */
+export function reportFailure(error: unknown, asJson: boolean): number {
+  // Commander has printed its own message, or the help that was asked for.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : Exit.badInput;
+
+  const known = error instanceof CertgateError || error instanceof GatewayError ? error : undefined;
+  const detail = messageOf(driverError(error));
+  if (asJson) {
+    const problem = error instanceof CertgateError ? error.problem : { status: known?.status, code: known?.code ?? "failed", detail };
+    console.log(JSON.stringify(problem, null, 2));
+  }
+  console.error(`certgate: ${detail.split("\n").map(printable).join("\n")}`);
+  return (known && EXIT_BY_STATUS[known.status]) ?? Exit.failed;
+}

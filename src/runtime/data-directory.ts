@@ -1,0 +1,50 @@
+import { chmod, mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import type { AdminCredentials } from "../authority/bootstrap.js";
+import { isRecord, parseJson } from "../common/json.js";
+import { generateMasterKey } from "../keys/keyring.js";
+import { hasCode, readIfPresent, writeFileAtomically } from "./files.js";
+
+export interface CredentialsFile extends AdminCredentials {
+  endpoint: string;
+  /** The root to trust, when the gateway serves HTTPS with a certificate of its own. */
+  caBundle?: string | undefined;
+}
+
+export async function prepareDataDirectory(dataDir: string): Promise<void> {
+  await mkdir(dataDir, { recursive: true, mode: 0o700 });
+  // A mounted volume may belong to someone else; each secret file is 0600 in any case.
+  await chmod(dataDir, 0o700).catch((error: unknown) => {
+    if (!hasCode(error, "EPERM", "EROFS")) throw error;
+  });
+}
+
+export function masterKeyPath(dataDir: string): string {
+  return join(dataDir, "master.key");
+}
+
+export async function createMasterKeyFile(dataDir: string): Promise<string> {
+  const path = masterKeyPath(dataDir);
+  try {
+    await writeFileAtomically(path, `${generateMasterKey()}\n`, { mode: 0o600, exclusive: true });
+  } catch (error) {
+    // Another instance with the same directory was quicker. Its key is the key.
+    if (!hasCode(error, "EEXIST")) throw error;
+  }
+  return (await readIfPresent(path)) as string;
+}
+
+export function credentialsPath(dataDir: string): string {
+  return join(dataDir, "credentials.json");
+}
+
+export async function readCredentials(dataDir: string): Promise<Partial<CredentialsFile> | undefined> {
+  const path = credentialsPath(dataDir);
+  const text = await readIfPresent(path);
+  const parsed = text === undefined ? undefined : parseJson(text, path);
+  return isRecord(parsed) ? parsed : undefined;
+}
+
+export function writeCredentials(dataDir: string, credentials: Partial<CredentialsFile>): Promise<void> {
+  return writeFileAtomically(credentialsPath(dataDir), `${JSON.stringify(credentials, null, 2)}\n`, { mode: 0o600 });
+}

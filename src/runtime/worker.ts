@@ -1,0 +1,93 @@
+import { randomUUID } from "node:crypto";
+import type { KeyCustodians } from "../authority/ca/keys.js";
+import { Gateway } from "../authority/gateway.js";
+import { runScheduledJobs } from "../authority/jobs.js";
+import { Memory } from "../authority/memory.js";
+import { messageOf, unavailable } from "../common/errors.js";
+import { jsonLog, type Log } from "../common/log.js";
+import { createApp } from "../http/app.js";
+import type { Connection } from "../http/context.js";
+import { problemResponse } from "../http/problem.js";
+import { serveRequest } from "../http/serve.js";
+import type { Keyring } from "../keys/keyring.js";
+import { connectPostgres } from "../store/postgres.js";
+import { certificatesFromCloudflare } from "./client-certificate.js";
+import { portableCustodians } from "./custodians.js";
+import { type Environment, keyringOf, readSettings } from "./settings.js";
+
+type WorkerEnv = Environment & { HYPERDRIVE?: { connectionString: string } };
+
+interface WorkerContext {
+  waitUntil(promise: Promise<unknown>): void;
+}
+
+/** What an isolate keeps. Connections cannot be kept: each belongs to the request that opened it. */
+interface Isolate {
+  keyring: Keyring;
+  publicUrl: string;
+  log: Log;
+  memory: Memory;
+  custodians: KeyCustodians;
+  isKeyChecked: boolean;
+}
+
+const app = createApp();
+let isolate: Isolate | undefined;
+
+function configure(env: WorkerEnv): Isolate {
+  try {
+    const settings = readSettings(env);
+    const { CERTGATE_MASTER_KEY: masterKey, CERTGATE_PUBLIC_URL: publicUrl } = settings;
+    if (!masterKey || !publicUrl || !env.HYPERDRIVE) {
+      throw new Error("it needs the secret CERTGATE_MASTER_KEY, the variable CERTGATE_PUBLIC_URL and the binding HYPERDRIVE");
+    }
+    const log = jsonLog((line) => console.log(line), settings.CERTGATE_LOG_LEVEL);
+    const custodians = portableCustodians(env);
+    return { keyring: keyringOf(settings, masterKey), publicUrl, log, memory: new Memory(), custodians, isKeyChecked: false };
+  } catch (error) {
+    throw unavailable("misconfigured", `The Worker is not configured: ${messageOf(error)}`);
+  }
+}
+
+async function withGateway<T>(env: WorkerEnv, context: WorkerContext, work: (gateway: Gateway) => Promise<T>): Promise<T> {
+  isolate ??= configure(env);
+  const database = connectPostgres(env.HYPERDRIVE?.connectionString as string, { maxConnections: 1 });
+  try {
+    const gateway = new Gateway({ ...isolate, database });
+    if (!isolate.isKeyChecked) {
+      await gateway.currentConfig();
+      await gateway.secrets.checkMasterKey();
+      isolate.isKeyChecked = true;
+    }
+    return await work(gateway);
+  } finally {
+    context.waitUntil(database.close());
+  }
+}
+
+function connectionOf(request: Request): Connection {
+  const { cf } = request as { cf?: { tlsClientAuth?: unknown } };
+  return {
+    // Cloudflare's edge overwrites this header, so a client cannot choose it.
+    sourceIp: request.headers.get("cf-connecting-ip") ?? undefined,
+    secure: request.url.startsWith("https:"),
+    clientCertificates: () => certificatesFromCloudflare(cf?.tlsClientAuth),
+  };
+}
+
+export default {
+  async fetch(request: Request, env: WorkerEnv, context: WorkerContext): Promise<Response> {
+    try {
+      return await withGateway(env, context, (gateway) => serveRequest(app, request, { gateway, connection: connectionOf(request) }));
+    } catch (error) {
+      const bindings = { requestId: randomUUID(), notes: {} };
+      const response = problemResponse(bindings, error);
+      jsonLog((line) => console.log(line))("error", "cannot serve", { requestId: bindings.requestId, ...bindings.notes });
+      return response;
+    }
+  },
+
+  scheduled(_event: unknown, env: WorkerEnv, context: WorkerContext): Promise<void> {
+    return withGateway(env, context, runScheduledJobs);
+  },
+};
