@@ -1,13 +1,183 @@
-import { badInput, quote } from "../common/errors.js";
+import type { Input, Output } from "../api/endpoint.js";
+import type { templateEndpoints } from "../api/templates.js";
+import { badInput, conflict, notFound, quote } from "../common/errors.js";
 import { didYouMean } from "../common/suggest.js";
-import type { Config } from "../store/config.js";
-import { BUILT_IN_TEMPLATES, parseTemplateReference, type Template } from "../templates/index.js";
+import { formatTime } from "../common/time.js";
+import { requireEntry } from "../identity/records.js";
+import { type Config, cachedPer, defineKind, type Entry, type Kind } from "../store/config.js";
+import {
+  BUILT_IN_TEMPLATES,
+  compileTemplate,
+  describeTemplate,
+  parseTemplateReference,
+  previewTemplate,
+  type Template,
+  type TemplateDefinition,
+  valuesJsonSchema,
+} from "../templates/index.js";
+import { type Resource, WHOLE_GATEWAY } from "./access.js";
+import type { Call } from "./call.js";
+import type { ConfigEdit } from "./edit.js";
+import { DELETED, pageByName } from "./views.js";
+
+type Api = typeof templateEndpoints;
+type Summary = Output<Api["listTemplates"]>["items"][number];
+
+export interface TemplateRecord {
+  definition: TemplateDefinition;
+}
+
+/** The newest version of each custom template. The entry's version is the template's. */
+export const TEMPLATES: Kind<TemplateRecord> = defineKind("template");
+/** Each version that can still be used, named `Name/V2`: a configuration holds only the latest of an entry. */
+const VERSIONS: Kind<TemplateRecord> = defineKind("templateVersion", "template version");
+
+const versionName = (name: string, version: number): string => `${name}/V${version}`;
+
+const compiled = cachedPer(({ name: reference, body }: Entry<TemplateRecord>): Template => {
+  const { name, version } = parseTemplateReference(reference);
+  return compileTemplate(name, version as number, body.definition);
+});
+
+function findTemplate(config: Config, name: string, version: number | undefined): Template | undefined {
+  const builtIn = BUILT_IN_TEMPLATES.get(name);
+  if (builtIn) return (version ?? builtIn.version) === builtIn.version ? builtIn : undefined;
+  const entry = config.get(VERSIONS, versionName(name, version ?? config.lastVersion(TEMPLATES, name)));
+  return entry && compiled(entry);
+}
 
 /** Takes an ARN or a name, with or without a version. */
-export function resolveTemplate(_config: Config, reference: string): Template {
+export function resolveTemplate(config: Config, reference: string): Template {
   const { name, version } = parseTemplateReference(reference);
-  const template = BUILT_IN_TEMPLATES.get(name);
-  if (template && (version ?? 1) === template.version) return template;
-  const hint = didYouMean(name, BUILT_IN_TEMPLATES.keys());
-  throw badInput("template_unknown", `There is no template ${quote(reference)}${hint}`, { field: "template" });
+  const template = findTemplate(config, name, version);
+  if (template) return template;
+  // This comes before any authorization, so custom names are not offered.
+  const hint = BUILT_IN_TEMPLATES.has(name)
+    ? "; it has only V1"
+    : didYouMean(name, BUILT_IN_TEMPLATES.keys());
+  throw badInput("template_unknown", `There is no template ${quote(reference)}${hint}`, {
+    field: "template",
+  });
+}
+
+/** Every template that a request can use: the built-in ones, and each version of the custom ones. */
+export function usableTemplates(config: Config): Template[] {
+  return [...BUILT_IN_TEMPLATES.values(), ...config.list(VERSIONS).map(compiled)];
+}
+
+function templateResource(name: string): Resource {
+  return { arn: `arn:aws:acm-pca:::template/${name}` };
+}
+
+function usableVersions(config: Config, name: string): number[] {
+  if (BUILT_IN_TEMPLATES.has(name)) return [1];
+  const everSaved = Array.from({ length: config.lastVersion(TEMPLATES, name) }, (_, index) => index + 1);
+  return everSaved.filter((version) => config.get(VERSIONS, versionName(name, version)));
+}
+
+function summaryView(config: Config, template: Template): Summary {
+  const { definition: _, ...summary } = describeTemplate(template);
+  const entry = config.get(VERSIONS, versionName(template.name, template.version));
+  return { ...summary, ...(entry && { savedAt: formatTime(entry.savedAt), savedBy: entry.savedBy }) };
+}
+
+function templateView(config: Config, name: string, version?: number): Output<Api["getTemplate"]> {
+  const template = findTemplate(config, name, version);
+  if (!template) {
+    const wanted = version === undefined ? name : versionName(name, version);
+    throw notFound("template_not_found", `There is no template ${quote(wanted)}`);
+  }
+  return {
+    ...summaryView(config, template),
+    definition: template.custom?.definition,
+    valuesSchema: valuesJsonSchema(template),
+    versions: usableVersions(config, name),
+  };
+}
+
+export function stageTemplate(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["putTemplate"]>,
+): Output<Api["putTemplate"]> {
+  const { name, expectedVersion, ...definition } = input;
+  call.authorize({ action: "pki:PutTemplate", resource: templateResource(name) });
+  edit.expectVersion(TEMPLATES, name, expectedVersion);
+  compileTemplate(name, 1, definition);
+  const twin = edit.config.list(TEMPLATES).find((other) => other.name.toLowerCase() === name.toLowerCase());
+  if (twin && twin.name !== name) {
+    throw conflict(
+      "template_name_taken",
+      `${quote(name)} differs only by case from the template ${quote(twin.name)}`,
+    );
+  }
+
+  const { version } = edit.put(TEMPLATES, name, { definition });
+  edit.put(VERSIONS, versionName(name, version), { definition });
+  return { ...templateView(edit.config, name), created: !edit.base.get(TEMPLATES, name) };
+}
+
+export function stageTemplateDeletion(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["deleteTemplate"]>,
+): typeof DELETED {
+  const { name, version } = input;
+  call.authorize({ action: "pki:DeleteTemplate", resource: templateResource(name) });
+  if (BUILT_IN_TEMPLATES.has(name)) {
+    throw badInput("template_name_reserved", `${name} is built in; to stop its use, deny it by policy`);
+  }
+  const newest = requireEntry(edit.config, TEMPLATES, name);
+  edit.expectVersion(TEMPLATES, name, input.expectedVersion);
+  // Requests that give the bare name must never fall back to an older definition.
+  if (version === newest.version) {
+    throw conflict(
+      "still_in_use",
+      `V${version} is the newest version of ${quote(name)}; save another, or retire them all`,
+    );
+  }
+
+  if (version === undefined) edit.delete(TEMPLATES, name);
+  else templateView(edit.config, name, version);
+  for (const retired of version === undefined ? usableVersions(edit.config, name) : [version]) {
+    edit.delete(VERSIONS, versionName(name, retired));
+  }
+  return DELETED;
+}
+
+export function getTemplate(
+  call: Call,
+  { name, version }: Input<Api["getTemplate"]>,
+): Output<Api["getTemplate"]> {
+  call.authorize({ action: "pki:GetTemplate", resource: templateResource(name) });
+  return templateView(call.config, name, version);
+}
+
+export function getTemplateSchema(
+  call: Call,
+  input: Input<Api["getTemplateSchema"]>,
+): Output<Api["getTemplateSchema"]> {
+  return getTemplate(call, input).valuesSchema;
+}
+
+export function listTemplates(call: Call, input: Input<Api["listTemplates"]>): Output<Api["listTemplates"]> {
+  call.authorize({ action: "pki:ListTemplates", resource: WHOLE_GATEWAY });
+  const { config } = call;
+  const names = [
+    ...(input.builtIn === false ? [] : BUILT_IN_TEMPLATES.values()),
+    ...(input.builtIn === true ? [] : config.list(TEMPLATES)),
+  ].sort((left, right) => (left.name < right.name ? -1 : 1));
+  return pageByName(names, input, ({ name }) => summaryView(config, resolveTemplate(config, name)));
+}
+
+export function previewDefinition(
+  call: Call,
+  input: Input<Api["previewTemplate"]>,
+): Output<Api["previewTemplate"]> {
+  const { name, definition, values } = input;
+  call.authorize({ action: "pki:GetTemplate", resource: templateResource(name) });
+  return previewTemplate(
+    compileTemplate(name, call.config.lastVersion(TEMPLATES, name) + 1, definition),
+    values,
+  );
 }

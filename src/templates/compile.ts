@@ -25,13 +25,6 @@ const MAX_PLACEHOLDERS = 128;
 
 /** Checks a custom template and encodes what is fixed in it. Throws a 400 that names the member at fault. */
 export function compileTemplate(name: string, version: number, json: unknown): Template {
-  const template = compileDefinition(json);
-  checkTemplateName(name, template);
-  return { ...template, name, version, arn: templateArn(name, version) };
-}
-
-/** The template that a definition describes, still under the name of its base. */
-export function compileDefinition(json: unknown): Template {
   const definition = validate(templateDefinitionSchema, json);
   if (JSON.stringify(definition).length > MAX_DEFINITION_LENGTH) {
     throw badInput(
@@ -40,7 +33,9 @@ export function compileDefinition(json: unknown): Template {
     );
   }
   return refusingBadJson("template_invalid", () => {
-    const template = extend(findBase(definition.base), definition);
+    const base = findBase(definition.base);
+    checkTemplateName(name, base);
+    const template = { ...extend(base, definition), name, version, arn: templateArn(name, version) };
     rehearse(template);
     return template;
   });

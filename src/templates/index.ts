@@ -22,7 +22,7 @@ export {
 } from "./describe.js";
 export { type Draft, type DraftRequest, draftCertificate } from "./draft.js";
 export type { PolicyKeys } from "./policy-keys.js";
-export { previewTemplate, type TemplatePreview } from "./preview.js";
+export { previewTemplate, type TemplatePreview, templatePreviewSchema } from "./preview.js";
 export type { Passthrough, Template } from "./template.js";
 export { parseTemplateReference, type TemplateReference } from "./template-name.js";
 export { addValidity } from "./validity.js";

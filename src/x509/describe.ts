@@ -29,7 +29,7 @@ import { describeKey } from "./public-key.js";
 
 const nameSchema = z.object({ type: z.string(), value: z.string() });
 
-const extensionSchema = z.object({
+export const extensionDescriptionSchema = z.object({
   oid: z.string(),
   name: z.string().describe("Its usual name, or else the OID"),
   critical: z.boolean(),
@@ -49,13 +49,13 @@ export const certificateDescriptionSchema = z.object({
   altNames: z.array(nameSchema),
   keyUsages: z.array(z.string()),
   extendedKeyUsages: z.array(z.string()).describe("Names, or OIDs where there is none"),
-  extensions: z.array(extensionSchema),
+  extensions: z.array(extensionDescriptionSchema),
   subjectDirectoryAttributes: z.unknown().optional().describe("In the form a request gives them"),
   values: z.record(z.string(), z.unknown()).optional().describe("The values of the template's placeholders"),
 });
 
 export type CertificateDescription = z.output<typeof certificateDescriptionSchema>;
-export type ExtensionDescription = z.output<typeof extensionSchema>;
+export type ExtensionDescription = z.output<typeof extensionDescriptionSchema>;
 
 /** A certificate, or a draft of one. */
 export type Describable = Omit<CertificateContent, "serial" | "issuer"> &

@@ -109,7 +109,7 @@ describe("a definition that could never render", () => {
     [{ csrExtensions: [PRIVATE_OID] }, "CSR passthrough"],
     [{ defaultValidity: "2y", maxValidity: "1y" }, "exceeds"],
   ])("is refused: %j", (definition, clue) => {
-    const error = refusal(() => custom(definition));
+    const error = refusal(() => custom(definition, definition.base === CA ? "TeamCACertificate" : "Device"));
     expect(error.code).toBe("template_invalid");
     expect(error.message).toContain(clue);
   });
