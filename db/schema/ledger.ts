@@ -24,7 +24,9 @@ export const auditEvents = pgTable(
     index("audit_events_caller").on(table.caller, table.id),
     // Issuances are nearly all events, and are found through their certificate. These index the rest.
     index("audit_events_refused").on(table.id).where(sql`${table.outcome} <> 'allowed'`),
-    index("audit_events_action").on(table.action, table.id).where(sql`${table.action} <> 'acm-pca:IssueCertificate'`),
+    index("audit_events_action")
+      .on(table.action, table.id)
+      .where(sql`${table.action} <> 'acm-pca:IssueCertificate'`),
     index("audit_events_serial")
       .on(table.serial)
       .where(sql`${table.action} <> 'acm-pca:IssueCertificate' AND ${table.serial} IS NOT NULL`),

@@ -98,7 +98,12 @@ export const certificateEndpoints = {
     path: "/v1/certificates",
     summary: "Search certificates",
     input: z.strictObject({
-      name: z.string().min(1).max(2048).optional().describe("A common, serial or alternative name; or its start and *"),
+      name: z
+        .string()
+        .min(1)
+        .max(2048)
+        .optional()
+        .describe("A common, serial or alternative name; or its start and *"),
       serial: serialSchema.optional(),
       caller: z.string().max(300).optional().describe("An ARN, a user's name, or role/NAME"),
       template: z.string().max(300).optional().describe("Without a version, any version"),
@@ -109,7 +114,10 @@ export const certificateEndpoints = {
       issuedBefore: timeSchema.optional(),
       expiresAfter: timeSchema.optional(),
       expiresBefore: timeSchema.optional(),
-      order: z.enum(["newest", "expiry"]).optional().describe("By default expiry with an expiry filter, else newest"),
+      order: z
+        .enum(["newest", "expiry"])
+        .optional()
+        .describe("By default expiry with an expiry filter, else newest"),
       ...pageInput,
     }),
     output: pageSchema(certificateSummarySchema),
@@ -121,7 +129,11 @@ export const certificateEndpoints = {
     fileMember: "certificate",
     input: z.strictObject({
       certificate: z.string().describe("PEM, or base64 of DER"),
-      template: z.string().max(300).optional().describe("Read custom extensions back to this template's values"),
+      template: z
+        .string()
+        .max(300)
+        .optional()
+        .describe("Read custom extensions back to this template's values"),
     }),
     output: certificateDescriptionSchema,
   }),

@@ -22,7 +22,9 @@ export interface Endpoint<In extends z.ZodObject = z.ZodObject, Out extends z.Zo
   maxBodyBytes?: number;
 }
 
-export function endpoint<In extends z.ZodObject, Out extends z.ZodType>(definition: Endpoint<In, Out>): Endpoint<In, Out> {
+export function endpoint<In extends z.ZodObject, Out extends z.ZodType>(
+  definition: Endpoint<In, Out>,
+): Endpoint<In, Out> {
   return definition;
 }
 

@@ -1,7 +1,15 @@
 import { z } from "zod";
 import { decisionSchema } from "../policy/index.js";
 import { endpoint } from "./endpoint.js";
-import { created, deletedSchema, expectedVersion, nameSchema, pageInput, pageSchema, savedFields } from "./shared.js";
+import {
+  created,
+  deletedSchema,
+  expectedVersion,
+  nameSchema,
+  pageInput,
+  pageSchema,
+  savedFields,
+} from "./shared.js";
 
 export const documentSchema = z.record(z.string(), z.unknown()).describe("An IAM policy document");
 export const contextSchema = z.record(z.string(), z.union([z.string(), z.array(z.string()).readonly()]));

@@ -1,11 +1,16 @@
 import { z } from "zod";
 import { parseRfc3339 } from "../common/time.js";
 
-export const nameSchema = z.string().regex(/^[\w+=,.@-]{1,128}$/, "must be 1 to 128 letters, digits or _+=,.@-");
+export const nameSchema = z
+  .string()
+  .regex(/^[\w+=,.@-]{1,128}$/, "must be 1 to 128 letters, digits or _+=,.@-");
 
 export const timeSchema = z
   .string()
-  .refine((text) => parseRfc3339(text) !== undefined, "must be an RFC 3339 time, such as 2030-01-31T12:00:00Z")
+  .refine(
+    (text) => parseRfc3339(text) !== undefined,
+    "must be an RFC 3339 time, such as 2030-01-31T12:00:00Z",
+  )
   .meta({ format: "date-time" });
 
 /** For text that `timeSchema` has checked. */
@@ -38,7 +43,10 @@ export interface Page<Item> {
 export function pageSchema<Item extends z.ZodType>(
   item: Item,
 ): z.ZodObject<{ items: z.ZodArray<Item>; nextCursor: z.ZodOptional<z.ZodString> }> {
-  return z.object({ items: z.array(item), nextCursor: z.string().optional().describe("Absent on the last page") });
+  return z.object({
+    items: z.array(item),
+    nextCursor: z.string().optional().describe("Absent on the last page"),
+  });
 }
 
 export const expectedVersion = z

@@ -146,7 +146,12 @@ export const userEndpoints = {
     creates: true,
     input: z.strictObject({
       ...keyPath,
-      graceSeconds: z.int().min(0).max(90 * 86_400).default(0).describe("How long the old key still works"),
+      graceSeconds: z
+        .int()
+        .min(0)
+        .max(90 * 86_400)
+        .default(0)
+        .describe("How long the old key still works"),
       expiresAt: timeSchema.optional().describe("Of the new key"),
     }),
     output: newKeySchema,

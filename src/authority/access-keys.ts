@@ -4,7 +4,12 @@ import { toDate } from "../api/shared.js";
 import type { userEndpoints } from "../api/users.js";
 import { badInput, conflict, notFound, quote } from "../common/errors.js";
 import { SECOND } from "../common/time.js";
-import { type AccessKeySecrets, accessKeySecretId, generateAccessKey, hashToken } from "../identity/access-key.js";
+import {
+  type AccessKeySecrets,
+  accessKeySecretId,
+  generateAccessKey,
+  hashToken,
+} from "../identity/access-key.js";
 import { ACCESS_KEYS, type AccessKeyRecord, requireEntry, USERS } from "../identity/records.js";
 import type { Action } from "../policy/index.js";
 import type { Config, Entry } from "../store/config.js";
@@ -33,7 +38,10 @@ function authorizeOnUser(call: Call, action: Action, user: string): void {
   requireEntry(call.config, USERS, user);
 }
 
-function requireKey(config: Config, { name, accessKeyId }: { name: string; accessKeyId: string }): AccessKeyRecord {
+function requireKey(
+  config: Config,
+  { name, accessKeyId }: { name: string; accessKeyId: string },
+): AccessKeyRecord {
   const key = config.get(ACCESS_KEYS, accessKeyId)?.body;
   if (key?.user === name) return key;
   throw notFound("access_key_not_found", `The user ${quote(name)} has no access key ${quote(accessKeyId)}`);
@@ -52,7 +60,9 @@ export function stageAccessKey(
     createdAt: gateway.now().toISOString(),
     expiresAt: expiresAt?.toISOString(),
   });
-  edit.putSecret(gateway.secrets.seal(accessKeySecretId(secrets.accessKeyId), Buffer.from(secrets.secretAccessKey)));
+  edit.putSecret(
+    gateway.secrets.seal(accessKeySecretId(secrets.accessKeyId), Buffer.from(secrets.secretAccessKey)),
+  );
   return secrets;
 }
 
@@ -64,9 +74,13 @@ export function removeAccessKey(edit: ConfigEdit, accessKeyId: string): void {
 export function stageNewKey(call: Call, edit: ConfigEdit, input: Input<Api["createAccessKey"]>): NewKeyView {
   authorizeOnUser(call, "pki:CreateAccessKey", input.name);
   const expiresAt = toDate(input.expiresAt);
-  if (expiresAt && expiresAt <= call.now) throw badInput("invalid_request", "expiresAt is in the past", { field: "expiresAt" });
+  if (expiresAt && expiresAt <= call.now)
+    throw badInput("invalid_request", "expiresAt is in the past", { field: "expiresAt" });
   if (keysOf(edit.config, input.name).length >= MAX_KEYS_PER_USER) {
-    throw conflict("too_many_keys", `A user may have ${MAX_KEYS_PER_USER} keys; delete one that is no longer used`);
+    throw conflict(
+      "too_many_keys",
+      `A user may have ${MAX_KEYS_PER_USER} keys; delete one that is no longer used`,
+    );
   }
   const secrets = stageAccessKey(call.gateway, edit, { user: input.name, expiresAt });
   return { ...keyView(requireEntry(edit.config, ACCESS_KEYS, secrets.accessKeyId)), ...secrets };
@@ -75,28 +89,46 @@ export function stageNewKey(call: Call, edit: ConfigEdit, input: Input<Api["crea
 export function stageKeyUpdate(call: Call, edit: ConfigEdit, input: Input<Api["updateAccessKey"]>): KeyView {
   authorizeOnUser(call, "pki:UpdateAccessKey", input.name);
   const key = requireKey(edit.config, input);
-  const expiresAt = input.expiresAt === undefined ? key.expiresAt : toDate(input.expiresAt ?? undefined)?.toISOString();
-  return keyView(edit.put(ACCESS_KEYS, input.accessKeyId, { ...key, status: input.status ?? key.status, expiresAt }));
+  const expiresAt =
+    input.expiresAt === undefined ? key.expiresAt : toDate(input.expiresAt ?? undefined)?.toISOString();
+  return keyView(
+    edit.put(ACCESS_KEYS, input.accessKeyId, { ...key, status: input.status ?? key.status, expiresAt }),
+  );
 }
 
-export function stageKeyRotation(call: Call, edit: ConfigEdit, input: Input<Api["rotateAccessKey"]>): NewKeyView {
+export function stageKeyRotation(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["rotateAccessKey"]>,
+): NewKeyView {
   authorizeOnUser(call, "pki:UpdateAccessKey", input.name);
   const old = requireKey(edit.config, input);
   const graceEnds = new Date(call.now.getTime() + input.graceSeconds * SECOND).toISOString();
   // A rotation never lengthens the old key's life. Without grace it is disabled too, which no clock can undo.
   const expiresAt = old.expiresAt !== undefined && old.expiresAt < graceEnds ? old.expiresAt : graceEnds;
-  edit.put(ACCESS_KEYS, input.accessKeyId, { ...old, expiresAt, status: input.graceSeconds ? old.status : "disabled" });
+  edit.put(ACCESS_KEYS, input.accessKeyId, {
+    ...old,
+    expiresAt,
+    status: input.graceSeconds ? old.status : "disabled",
+  });
   return stageNewKey(call, edit, input);
 }
 
-export function stageKeyDeletion(call: Call, edit: ConfigEdit, input: Input<Api["deleteAccessKey"]>): typeof DELETED {
+export function stageKeyDeletion(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["deleteAccessKey"]>,
+): typeof DELETED {
   authorizeOnUser(call, "pki:DeleteAccessKey", input.name);
   requireKey(edit.config, input);
   removeAccessKey(edit, input.accessKeyId);
   return DELETED;
 }
 
-export function listAccessKeys(call: Call, input: Input<Api["listAccessKeys"]>): Output<Api["listAccessKeys"]> {
+export function listAccessKeys(
+  call: Call,
+  input: Input<Api["listAccessKeys"]>,
+): Output<Api["listAccessKeys"]> {
   authorizeOnUser(call, "pki:ListAccessKeys", input.name);
   return pageByName(keysOf(call.config, input.name), input, keyView);
 }

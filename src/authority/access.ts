@@ -41,7 +41,12 @@ export function judge(caller: Caller, { action, resource, context: requestKeys }
   const context: RequestContext = Object.assign({}, requestKeys, resourceKeys, caller.context);
   const hasPolicy = resource.policy !== undefined && caller.identity.type !== "system";
   const policies = hasPolicy ? { ...caller.policies, resource: resource.policy } : caller.policies;
-  const decision = evaluate(policies, { action, resource: resource.arn, context, principal: caller.principal });
+  const decision = evaluate(policies, {
+    action,
+    resource: resource.arn,
+    context,
+    principal: caller.principal,
+  });
   return { decision, context };
 }
 
@@ -50,7 +55,12 @@ export function disclose(caller: Caller, access: Access, decision: Decision): De
   if (reachesResource(decision)) return redactResourceTags(decision);
   const blind = judge(caller, { ...access, resource: { arn: access.resource.arn } }).decision;
   // An Allow that holds only without the resource's tags: all that can be said is that nothing allows it.
-  const nothingAllows: Decision = { decision: "implicitDeny", layer: "identity", statements: [], nearMisses: [] };
+  const nothingAllows: Decision = {
+    decision: "implicitDeny",
+    layer: "identity",
+    statements: [],
+    nearMisses: [],
+  };
   return blind.decision === "allowed" ? nothingAllows : redactResourceTags(blind);
 }
 

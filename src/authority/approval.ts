@@ -50,7 +50,8 @@ export interface Approval {
 
 export function propose(call: Call, request: IssueRequest): Proposal {
   const template = resolveTemplate(call.config, request.template ?? DEFAULT_TEMPLATE);
-  const csr = typeof request.csr === "string" || request.csr instanceof Uint8Array ? readCsr(request.csr) : request.csr;
+  const csr =
+    typeof request.csr === "string" || request.csr instanceof Uint8Array ? readCsr(request.csr) : request.csr;
   const draft = draftCertificate(template, { ...request, csr }, call.now);
   const context = request.context ? { ...request.context, ...draft.policyKeys } : draft.policyKeys;
   const resource = findCa(call.config, request.ca);

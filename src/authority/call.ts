@@ -6,7 +6,13 @@ import type { Decision, RequestContext } from "../policy/index.js";
 import type { Config } from "../store/config.js";
 import { loadConfig, lockConfig } from "../store/config-store.js";
 import type { Queries } from "../store/database.js";
-import { type AuditEvent, directLedger, type Ledger, type LedgerEntry, type Refusals } from "../store/ledger.js";
+import {
+  type AuditEvent,
+  directLedger,
+  type Ledger,
+  type LedgerEntry,
+  type Refusals,
+} from "../store/ledger.js";
 import { type Access, AccessDenied, disclose, type Judgement, judge } from "./access.js";
 import { checkDelegation } from "./delegation.js";
 import { ConfigEdit } from "./edit.js";
@@ -194,9 +200,14 @@ export class Call {
     this.#config = config;
   }
 
-  async #append(ledger: Ledger, given: readonly LedgerEntry[]): Promise<{ refusals: Refusals; written: AuditEvent[] }> {
+  async #append(
+    ledger: Ledger,
+    given: readonly LedgerEntry[],
+  ): Promise<{ refusals: Refusals; written: AuditEvent[] }> {
     const givenEvents = new Set(given.map(({ event }) => event));
-    const others = [...this.#unrecorded].filter((event) => !givenEvents.has(event)).map((event) => ({ event }));
+    const others = [...this.#unrecorded]
+      .filter((event) => !givenEvents.has(event))
+      .map((event) => ({ event }));
     const entries: LedgerEntry[] = [...others, ...given];
     if (entries.length === 0) return { refusals: [], written: [] };
 

@@ -21,11 +21,17 @@ export function chainPem(config: Config, caId: string): string {
   return ca ? pemChain(ca) : "";
 }
 
-export function certificateArn(config: Config, { caId, serial }: Pick<Identified, "caId" | "serial">): string {
+export function certificateArn(
+  config: Config,
+  { caId, serial }: Pick<Identified, "caId" | "serial">,
+): string {
   return `${caArn(config, caId)}/certificate/${serial}`;
 }
 
-function identityView(config: Config, certificate: Identified): Omit<IssuedView, "certificate" | "chain" | "warnings"> {
+function identityView(
+  config: Config,
+  certificate: Identified,
+): Omit<IssuedView, "certificate" | "chain" | "warnings"> {
   return {
     arn: certificateArn(config, certificate),
     serial: certificate.serial,

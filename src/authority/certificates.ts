@@ -45,18 +45,32 @@ export async function authorizeOnCertificate(
   const resource = findCa(call.config, ca ?? found?.caId);
   const stored = found && found.caId === resource.ca?.name ? found : undefined;
 
-  const access: Access = { action, resource, context: { ...request.context, "pki:IssuedTo": stored?.caller ?? [] } };
+  const access: Access = {
+    action,
+    resource,
+    context: { ...request.context, "pki:IssuedTo": stored?.caller ?? [] },
+  };
   const verdict = call.decide(access);
   verdict.event.serial = serial;
-  if (stored && (verdict.decision.decision === "allowed" || call.permits({ ...access, action: "acm-pca:GetCertificate" }))) {
+  if (
+    stored &&
+    (verdict.decision.decision === "allowed" || call.permits({ ...access, action: "acm-pca:GetCertificate" }))
+  ) {
     return { stored, grant: call.enforce(access, verdict) };
   }
 
   // From here on, nothing may depend on whether the certificate exists.
-  const candidates = ca === undefined ? call.config.list(CAS).map(({ name }) => findCa(call.config, name)) : [resource];
+  const candidates =
+    ca === undefined ? call.config.list(CAS).map(({ name }) => findCa(call.config, name)) : [resource];
   const context = { ...call.originKeys, ...request.context };
-  const hasSomeRight = candidates.some((resource) => reachesResource(judge(call.caller, { action, resource, context }).decision));
-  if (hasSomeRight) throw notFound("certificate_not_found", `There is no certificate ${serial} that you may use ${action} on`);
+  const hasSomeRight = candidates.some((resource) =>
+    reachesResource(judge(call.caller, { action, resource, context }).decision),
+  );
+  if (hasSomeRight)
+    throw notFound(
+      "certificate_not_found",
+      `There is no certificate ${serial} that you may use ${action} on`,
+    );
   throw noRight(call, action, ca === undefined ? "any CA" : resource.arn);
 }
 
@@ -73,17 +87,28 @@ function templateOf(config: Config, reference: string): Template | undefined {
   }
 }
 
-export async function getCertificate(call: Call, input: Input<Api["getCertificate"]>): Promise<Output<Api["getCertificate"]>> {
+export async function getCertificate(
+  call: Call,
+  input: Input<Api["getCertificate"]>,
+): Promise<Output<Api["getCertificate"]>> {
   const { config, now } = call;
-  const { stored } = await authorizeOnCertificate(call, { action: "acm-pca:GetCertificate", serial: input.serial });
+  const { stored } = await authorizeOnCertificate(call, {
+    action: "acm-pca:GetCertificate",
+    serial: input.serial,
+  });
   return {
     ...summaryView(config, stored, now),
     ...issuedView(config, { ...stored, warnings: [] }),
-    decoded: input.decode ? describeWithTemplate(decodeCertificate(stored.der), templateOf(config, stored.template)) : undefined,
+    decoded: input.decode
+      ? describeWithTemplate(decodeCertificate(stored.der), templateOf(config, stored.template))
+      : undefined,
   };
 }
 
-export function inspectCertificate(call: Call, input: Input<Api["inspectCertificate"]>): Output<Api["inspectCertificate"]> {
+export function inspectCertificate(
+  call: Call,
+  input: Input<Api["inspectCertificate"]>,
+): Output<Api["inspectCertificate"]> {
   call.authorize({ action: "pki:InspectCertificate", resource: WHOLE_GATEWAY });
   const [certificate] = readCertificates(input.certificate, "certificate");
   const template = input.template === undefined ? undefined : resolveTemplate(call.config, input.template);
@@ -91,7 +116,11 @@ export function inspectCertificate(call: Call, input: Input<Api["inspectCertific
 }
 
 /** Authorizes an action that spans CAs, and gives the ids of those it is allowed on: undefined if that is all. */
-export function authorizeOnCas(call: Call, access: Omit<Access, "resource">, ca: string | undefined): { caIds: string[] | undefined; grant: Grant } {
+export function authorizeOnCas(
+  call: Call,
+  access: Omit<Access, "resource">,
+  ca: string | undefined,
+): { caIds: string[] | undefined; grant: Grant } {
   if (ca !== undefined) {
     const resource = findCa(call.config, ca);
     const grant = call.authorize({ ...access, resource });
@@ -100,7 +129,11 @@ export function authorizeOnCas(call: Call, access: Omit<Access, "resource">, ca:
   const all = call.config.list(CAS).map(({ name }) => findCa(call.config, name));
   const permitted = all.filter((resource) => call.permits({ ...access, resource }));
   const grant = call.authorize({ ...access, resource: permitted[0] ?? WHOLE_GATEWAY });
-  return { caIds: permitted.length === all.length ? undefined : permitted.map((resource) => requireCa(resource).name), grant };
+  return {
+    caIds:
+      permitted.length === all.length ? undefined : permitted.map((resource) => requireCa(resource).name),
+    grant,
+  };
 }
 
 /** Takes an ARN, `user/NAME`, `role/NAME` or a user's bare name. */
@@ -140,18 +173,27 @@ export function toCertificateFilter(config: Config, input: FilterInput): Certifi
 function readCursor(cursor: string | undefined): CertificatePage["after"] {
   if (cursor === undefined) return undefined;
   const [, id, notAfter] = /^(\d{1,15})_(\d{1,12})$/.exec(cursor) ?? [];
-  if (id === undefined || Number(notAfter) > LAST_SECOND) throw badInput("cursor_invalid", "cursor is not one that this list gave out", { field: "cursor" });
+  if (id === undefined || Number(notAfter) > LAST_SECOND)
+    throw badInput("cursor_invalid", "cursor is not one that this list gave out", { field: "cursor" });
   return { id: Number(id), notAfter: new Date(Number(notAfter) * 1000) };
 }
 
 const LAST_SECOND = Date.UTC(9999, 11, 31, 23, 59, 59) / 1000;
 
-export async function listCertificates(call: Call, input: Input<Api["listCertificates"]>): Promise<Output<Api["listCertificates"]>> {
+export async function listCertificates(
+  call: Call,
+  input: Input<Api["listCertificates"]>,
+): Promise<Output<Api["listCertificates"]>> {
   const { config, now } = call;
   const { caIds } = authorizeOnCas(call, { action: "pki:ListCertificates" }, input.ca);
   const order = input.order ?? (input.expiresAfter || input.expiresBefore ? "expiry" : "newest");
   const page = { order, after: readCursor(input.cursor), limit: input.limit + 1 };
-  const rows = await searchCertificates(call.gateway.queries, { ...toCertificateFilter(config, input), caIds }, page, now);
+  const rows = await searchCertificates(
+    call.gateway.queries,
+    { ...toCertificateFilter(config, input), caIds },
+    page,
+    now,
+  );
 
   const shown = rows.slice(0, input.limit);
   const last = rows.length > shown.length ? shown.at(-1) : undefined;

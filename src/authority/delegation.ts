@@ -17,7 +17,12 @@ import { membersOf } from "./groups.js";
 import { usesOfPolicy } from "./policy-uses.js";
 
 /** Kinds that decide who gets in, or that bind everyone, and that no boundary can therefore confine. */
-const UNCONFINED_KINDS: ReadonlySet<string> = new Set([GUARDRAILS.id, RESOURCE_POLICIES.id, "provider", "limit"]);
+const UNCONFINED_KINDS: ReadonlySet<string> = new Set([
+  GUARDRAILS.id,
+  RESOURCE_POLICIES.id,
+  "provider",
+  "limit",
+]);
 
 /**
  * An admin held by a permissions boundary may change only principals held by that same boundary,
@@ -32,7 +37,10 @@ export function checkDelegation({ caller }: Call, edit: ConfigEdit): void {
   for (const change of edit.changes) {
     const problem = problemWith(change, edit.base, rule) ?? problemWith(change, edit.config, rule);
     if (problem) {
-      throw forbidden("boundary_exceeded", `You are held by the permissions boundary ${quote(boundary)}, so ${problem}`);
+      throw forbidden(
+        "boundary_exceeded",
+        `You are held by the permissions boundary ${quote(boundary)}, so ${problem}`,
+      );
     }
   }
 }
@@ -53,9 +61,12 @@ function tagsThatMatter(config: Config, boundary: string, callerKeys: Record<str
 }
 
 function problemWith({ kind, name }: Change, config: Config, rule: Rule): string | undefined {
-  if (UNCONFINED_KINDS.has(kind)) return "you cannot change guardrails, resource policies, providers or limits";
-  const ofUser = (user: string): string | undefined => unconfined(`user ${quote(user)}`, config.get(USERS, user)?.body, rule);
-  const ofRole = (role: string): string | undefined => unconfined(`role ${quote(role)}`, config.get(ROLES, role)?.body, rule);
+  if (UNCONFINED_KINDS.has(kind))
+    return "you cannot change guardrails, resource policies, providers or limits";
+  const ofUser = (user: string): string | undefined =>
+    unconfined(`user ${quote(user)}`, config.get(USERS, user)?.body, rule);
+  const ofRole = (role: string): string | undefined =>
+    unconfined(`role ${quote(role)}`, config.get(ROLES, role)?.body, rule);
   const ofGroup = (group: string): string | undefined => membersOf(config, group).map(ofUser).find(Boolean);
 
   switch (kind) {
@@ -85,7 +96,8 @@ function problemWith({ kind, name }: Change, config: Config, rule: Rule): string
 
 function unconfined(label: string, record: PrincipalRecord | undefined, rule: Rule): string | undefined {
   if (!record) return undefined;
-  if (record.boundary !== rule.boundary) return `the ${label}, which this edit affects, must have that boundary too`;
+  if (record.boundary !== rule.boundary)
+    return `the ${label}, which this edit affects, must have that boundary too`;
   const tags = new Map(Object.entries(record.tags).map(([key, value]) => [key.toLowerCase(), value]));
   const differing = [...rule.tags].find(([tag, value]) => tags.get(tag) !== value);
   return differing && `the ${label} must have the same ${quote(differing[0])} tag as you`;

@@ -58,9 +58,13 @@ export class ConfigEdit {
     const version = current?.version ?? 0;
     if (expected === undefined || expected === version) return;
     const state = current ? `is now at version ${version}, saved by ${current.savedBy}` : "does not exist";
-    throw conflict("version_conflict", `The ${kind.label} ${quote(name)} ${state}; read it again and redo your edit`, {
-      extra: { currentVersion: version },
-    });
+    throw conflict(
+      "version_conflict",
+      `The ${kind.label} ${quote(name)} ${state}; read it again and redo your edit`,
+      {
+        extra: { currentVersion: version },
+      },
+    );
   }
 
   putSecret(secret: SealedSecret): void {
@@ -88,7 +92,13 @@ export class ConfigEdit {
   }
 
   #stage(kind: Kind<unknown>, name: string, body: unknown): Change {
-    const change = { kind: kind.id, name, version: this.base.lastVersion(kind, name) + 1, body, ...this.#stamp };
+    const change = {
+      kind: kind.id,
+      name,
+      version: this.base.lastVersion(kind, name) + 1,
+      body,
+      ...this.#stamp,
+    };
     this.#changes.set(`${kind.id}/${name}`, change);
     this.#config = this.#config.with([change]);
     return change;

@@ -24,7 +24,11 @@ function groupView(config: Config, entry: Entry<GroupRecord>): Output<Api["getGr
   return { ...saved, policies: entry.body.policies, members: membersOf(config, entry.name) };
 }
 
-export function stageGroup(call: Call, edit: ConfigEdit, input: Input<Api["putGroup"]>): Output<Api["putGroup"]> {
+export function stageGroup(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["putGroup"]>,
+): Output<Api["putGroup"]> {
   const { name, policies } = input;
   const context = grantKeys(edit.base, { policies, tags: {} });
   call.authorize({ action: "pki:PutGroup", resource: groupResource(edit.base, name), context });
@@ -34,13 +38,18 @@ export function stageGroup(call: Call, edit: ConfigEdit, input: Input<Api["putGr
   return { ...groupView(edit.config, entry), created: !edit.base.get(GROUPS, name) };
 }
 
-export function stageGroupDeletion(call: Call, edit: ConfigEdit, input: Input<Api["deleteGroup"]>): typeof DELETED {
+export function stageGroupDeletion(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["deleteGroup"]>,
+): typeof DELETED {
   const { name } = input;
   call.authorize({ action: "pki:DeleteGroup", resource: groupResource(edit.base, name) });
   requireEntry(edit.config, GROUPS, name);
   edit.expectVersion(GROUPS, name, input.expectedVersion);
   const [member] = membersOf(edit.config, name);
-  if (member) throw conflict("still_in_use", `The group ${quote(name)} still has the member ${quote(member)}`);
+  if (member)
+    throw conflict("still_in_use", `The group ${quote(name)} still has the member ${quote(member)}`);
   edit.delete(GROUPS, name);
   return DELETED;
 }

@@ -45,21 +45,32 @@ export async function issue(call: Call, request: IssueRequest): Promise<IssuedCe
 const ITEMS_PER_TURN = 32;
 
 /** The same for many requests, in one commit. Each is judged alone, and a bad one fails alone. */
-export async function issueEach(call: Call, requests: readonly IssueRequest[]): Promise<(IssuedCertificate | GatewayError)[]> {
+export async function issueEach(
+  call: Call,
+  requests: readonly IssueRequest[],
+): Promise<(IssuedCertificate | GatewayError)[]> {
   const attempts: (SignedCertificate | GatewayError)[] = [];
   for (let start = 0; start < requests.length; start += ITEMS_PER_TURN) {
     const turn = requests.slice(start, start + ITEMS_PER_TURN);
-    attempts.push(...(await Promise.all(turn.map((request) => judgeAndSign(call, request).catch(itemError)))));
+    attempts.push(
+      ...(await Promise.all(turn.map((request) => judgeAndSign(call, request).catch(itemError)))),
+    );
     await yieldToOthers();
   }
 
-  const signed = attempts.filter((attempt): attempt is SignedCertificate => !(attempt instanceof GatewayError));
+  const signed = attempts.filter(
+    (attempt): attempt is SignedCertificate => !(attempt instanceof GatewayError),
+  );
   const refusals = await call.commit(signed.map(({ entry }) => entry));
 
   const results: (IssuedCertificate | GatewayError)[] = [];
   let next = 0;
   for (const attempt of attempts) {
-    results.push(attempt instanceof GatewayError ? attempt : await release(call, attempt, refusals[next++]).catch(itemError));
+    results.push(
+      attempt instanceof GatewayError
+        ? attempt
+        : await release(call, attempt, refusals[next++]).catch(itemError),
+    );
   }
   return results;
 }
@@ -121,13 +132,26 @@ function ledgerEntry(call: Call, approval: Approval, der: Buffer): LedgerEntry {
 }
 
 /** Hands out the certificate if the commit took it. Otherwise it is dropped, unseen by anyone. */
-async function release(call: Call, signed: SignedCertificate, refusal: Refusal | undefined): Promise<IssuedCertificate> {
+async function release(
+  call: Call,
+  signed: SignedCertificate,
+  refusal: Refusal | undefined,
+): Promise<IssuedCertificate> {
   const { approval, der, entry } = signed;
   const { warnings, template } = approval.proposal.draft;
   if (!refusal) {
     const { serial, notBefore, notAfter } = approval.content;
     const reference = `${template.name}/V${template.version}`;
-    return { serial, caId: approval.ca.name, template: reference, der, notBefore, notAfter, warnings, replayed: false };
+    return {
+      serial,
+      caId: approval.ca.name,
+      template: reference,
+      der,
+      notBefore,
+      notAfter,
+      warnings,
+      replayed: false,
+    };
   }
 
   entry.event.serial = undefined;
@@ -145,9 +169,15 @@ async function release(call: Call, signed: SignedCertificate, refusal: Refusal |
 function refusalError(call: Call, refusal: Refusal): GatewayError {
   if (refusal.reason === "quota_exceeded") return quotaExceeded(call, refusal.counter);
   if (refusal.reason === "key_blocked") {
-    return badInput("key_compromised", "This key was revoked as compromised; make a new key", { field: "csr" });
+    return badInput("key_compromised", "This key was revoked as compromised; make a new key", {
+      field: "csr",
+    });
   }
-  return conflict("idempotency_conflict", "This idempotency token was used for a different request; use a new token", {
-    field: "idempotencyToken",
-  });
+  return conflict(
+    "idempotency_conflict",
+    "This idempotency token was used for a different request; use a new token",
+    {
+      field: "idempotencyToken",
+    },
+  );
 }

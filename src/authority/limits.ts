@@ -59,9 +59,13 @@ export function enforceRateLimit({ gateway, config, caller, now }: Call): void {
     const earned = (Math.max(0, now.getTime() - bucket.filledAt) / SECOND) * rate;
     const tokens = Math.min(capacity, bucket.tokens + earned);
     if (tokens < 1) {
-      throw throttled("rate_limited", `The limit ${quote(name)} allows ${rate} requests a second; slow down`, {
-        retryAfterSeconds: Math.ceil((1 - tokens) / rate),
-      });
+      throw throttled(
+        "rate_limited",
+        `The limit ${quote(name)} allows ${rate} requests a second; slow down`,
+        {
+          retryAfterSeconds: Math.ceil((1 - tokens) / rate),
+        },
+      );
     }
     buckets.set(key, { tokens: tokens - 1, filledAt: Math.max(bucket.filledAt, now.getTime()) });
   }
@@ -80,19 +84,31 @@ export function quotaClaims({ config, caller, now }: Call): QuotaClaim[] {
   return limitsOf(config, caller).flatMap(({ body }) =>
     body.maxCertificates === undefined
       ? []
-      : [{ counter: counterPrefix(body, now) + (body.shared ? "*" : caller.arn), limit: body.maxCertificates }],
+      : [
+          {
+            counter: counterPrefix(body, now) + (body.shared ? "*" : caller.arn),
+            limit: body.maxCertificates,
+          },
+        ],
   );
 }
 
 export function quotaExceeded({ config, caller, now }: Call, counter: string): GatewayError {
-  const { name, body } = limitsOf(config, caller).find((limit) => counter.startsWith(limit.body.id)) as Entry<LimitRecord>;
+  const { name, body } = limitsOf(config, caller).find((limit) =>
+    counter.startsWith(limit.body.id),
+  ) as Entry<LimitRecord>;
   const span = body.period === "total" ? "in total" : `each ${body.period} (UTC)`;
   const detail = `The quota ${quote(name)} of ${body.maxCertificates} certificates ${span} is used up`;
   return throttled("quota_exceeded", detail, { retryAfterSeconds: secondsLeftIn(body.period, now) });
 }
 
 function secondsLeftIn(period: QuotaPeriod, now: Date): number {
-  const [year, month, day, hour] = [now.getUTCFullYear(), now.getUTCMonth(), now.getUTCDate(), now.getUTCHours()];
+  const [year, month, day, hour] = [
+    now.getUTCFullYear(),
+    now.getUTCMonth(),
+    now.getUTCDate(),
+    now.getUTCHours(),
+  ];
   const end = {
     // Only an admin can raise a total, so this is merely a polite interval.
     total: now.getTime() + 3600 * SECOND,

@@ -14,7 +14,8 @@ export function checkLockout(call: Call, edit: ConfigEdit): void {
   throw conflict(
     "lockout_prevented",
     "This edit would lock out the last admin. At least one user without a boundary must keep an active key " +
-      "that does not expire, and the right to edit users, policies and guardrails and to create keys",
+      "that does not expire, and the right to edit users, policies and guardrails and to create keys. " +
+      "(Once there are guardrails, one of them must Allow each action.)",
   );
 }
 
@@ -33,7 +34,10 @@ function isAdmin(call: Call, config: Config, name: string): boolean {
     { action: "pki:CreateAccessKey", resource: self },
     { action: "pki:PutGuardrails", resource: WHOLE_GATEWAY },
     ...caller.policies.identity.map(
-      (policy): Access => ({ action: "pki:PutPolicy", resource: { arn: iamArn(config, "policy", policy.name) } }),
+      (policy): Access => ({
+        action: "pki:PutPolicy",
+        resource: { arn: iamArn(config, "policy", policy.name) },
+      }),
     ),
   ];
   return moments(call).every((context) =>
@@ -44,6 +48,9 @@ function isAdmin(call: Call, config: Config, name: string): boolean {
 /** From where this edit came, now and in ten years: a date condition is a lockout with a delay. */
 function moments({ originKeys, now }: Call): RequestContext[] {
   const later = new Date(now.getTime() + 3650 * DAY);
-  const laterKeys = { "aws:CurrentTime": formatTime(later), "aws:EpochTime": String(Math.floor(+later / 1000)) };
+  const laterKeys = {
+    "aws:CurrentTime": formatTime(later),
+    "aws:EpochTime": String(Math.floor(+later / 1000)),
+  };
   return [originKeys, { ...originKeys, ...laterKeys }];
 }

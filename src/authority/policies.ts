@@ -1,7 +1,14 @@
 import type { Input, Output } from "../api/endpoint.js";
 import type { policyEndpoints } from "../api/policies.js";
 import { conflict, notFound, quote } from "../common/errors.js";
-import { GUARDRAILS, iamArn, POLICIES, type PolicyRecord, requireEntry, SINGLETON } from "../identity/records.js";
+import {
+  GUARDRAILS,
+  iamArn,
+  POLICIES,
+  type PolicyRecord,
+  requireEntry,
+  SINGLETON,
+} from "../identity/records.js";
 import { compilePolicy, evaluate, explain, type Policy } from "../policy/index.js";
 import type { Config, Entry } from "../store/config.js";
 import { listVersions } from "../store/config-store.js";
@@ -27,7 +34,11 @@ function policyView(config: Config, entry: Entry<PolicyRecord>): Output<Api["get
 }
 
 /** The `stage` functions each make one change within an edit, so that several can be saved together. */
-export function stagePolicy(call: Call, edit: ConfigEdit, input: Input<Api["putPolicy"]>): Output<Api["putPolicy"]> {
+export function stagePolicy(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["putPolicy"]>,
+): Output<Api["putPolicy"]> {
   const { name, document } = input;
   call.authorize({ action: "pki:PutPolicy", resource: policyResource(edit.base, name) });
   edit.expectVersion(POLICIES, name, input.expectedVersion);
@@ -36,18 +47,29 @@ export function stagePolicy(call: Call, edit: ConfigEdit, input: Input<Api["putP
   return { ...policyView(edit.config, entry), created: !edit.base.get(POLICIES, name) };
 }
 
-export function stagePolicyDeletion(call: Call, edit: ConfigEdit, input: Input<Api["deletePolicy"]>): typeof DELETED {
+export function stagePolicyDeletion(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["deletePolicy"]>,
+): typeof DELETED {
   const { name } = input;
   call.authorize({ action: "pki:DeletePolicy", resource: policyResource(edit.base, name) });
   requireEntry(edit.config, POLICIES, name);
   edit.expectVersion(POLICIES, name, input.expectedVersion);
   const [use] = usesOfPolicy(edit.config, name);
-  if (use) throw conflict("still_in_use", `The policy ${quote(name)} is used by ${use.kind} ${quote(use.name)}; detach it first`);
+  if (use)
+    throw conflict(
+      "still_in_use",
+      `The policy ${quote(name)} is used by ${use.kind} ${quote(use.name)}; detach it first`,
+    );
   edit.delete(POLICIES, name);
   return DELETED;
 }
 
-export async function getPolicy(call: Call, { name, version }: Input<Api["getPolicy"]>): Promise<Output<Api["getPolicy"]>> {
+export async function getPolicy(
+  call: Call,
+  { name, version }: Input<Api["getPolicy"]>,
+): Promise<Output<Api["getPolicy"]>> {
   call.authorize({ action: "pki:GetPolicy", resource: policyResource(call.config, name) });
   if (version === undefined) return policyView(call.config, requireEntry(call.config, POLICIES, name));
 
@@ -74,7 +96,10 @@ export function simulate(call: Call, input: Input<Api["simulate"]>): Output<Api[
     session: input.sessionPolicies && compileAll(input.sessionPolicies, "sessionPolicies"),
   };
   const context = Object.fromEntries(
-    Object.entries(input.context).map(([key, value]) => [key, Array.isArray(value) ? value.map(String) : String(value)]),
+    Object.entries(input.context).map(([key, value]) => [
+      key,
+      Array.isArray(value) ? value.map(String) : String(value),
+    ]),
   );
   const decision = evaluate(policies, { action: input.action, resource: input.resource, context });
   return { ...decision, explanation: explain(decision) };
@@ -90,7 +115,11 @@ export function getGuardrails(call: Call): Output<Api["getGuardrails"]> {
   return guardrailsView(call.config);
 }
 
-export function stageGuardrails(call: Call, edit: ConfigEdit, input: Input<Api["putGuardrails"]>): Output<Api["putGuardrails"]> {
+export function stageGuardrails(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["putGuardrails"]>,
+): Output<Api["putGuardrails"]> {
   call.authorize({ action: "pki:PutGuardrails", resource: WHOLE_GATEWAY });
   edit.expectVersion(GUARDRAILS, SINGLETON, input.expectedVersion);
   checkReferences(edit.config, POLICIES, input.policies, "policies");

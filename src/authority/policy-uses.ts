@@ -25,9 +25,18 @@ export function usesOfPolicy(config: Config, policy: string): PolicyUse[] {
 }
 
 /** A reference to nothing would be a Deny that never fires, so it is refused. */
-export function checkReferences(config: Config, kind: Kind<unknown>, names: readonly string[], field: string): void {
+export function checkReferences(
+  config: Config,
+  kind: Kind<unknown>,
+  names: readonly string[],
+  field: string,
+): void {
   const missing = names.find((name) => !config.get(kind, name));
   if (missing === undefined) return;
   const known = config.list(kind).map(({ name }) => name);
-  throw badInput("reference_unknown", `There is no ${kind.label} ${quote(missing)}${didYouMean(missing, known)}`, { field });
+  throw badInput(
+    "reference_unknown",
+    `There is no ${kind.label} ${quote(missing)}${didYouMean(missing, known)}`,
+    { field },
+  );
 }

@@ -1,4 +1,12 @@
-import { iamArn, POLICIES, type PrincipalRecord, ROLES, type Tags, tagKeys, USERS } from "../identity/records.js";
+import {
+  iamArn,
+  POLICIES,
+  type PrincipalRecord,
+  ROLES,
+  type Tags,
+  tagKeys,
+  USERS,
+} from "../identity/records.js";
 import type { RequestContext } from "../policy/index.js";
 import type { Config } from "../store/config.js";
 import type { Resource } from "./access.js";
@@ -24,7 +32,10 @@ export function grantKeys(config: Config, { policies, boundary, tags }: Grants):
   };
 }
 
-export function checkGrants(config: Config, { policies, boundary }: Pick<Grants, "policies" | "boundary">): void {
+export function checkGrants(
+  config: Config,
+  { policies, boundary }: Pick<Grants, "policies" | "boundary">,
+): void {
   checkReferences(config, POLICIES, policies, "policies");
   if (boundary !== undefined) checkReferences(config, POLICIES, [boundary], "boundary");
 }

@@ -38,7 +38,8 @@ export async function requestCertificate(call: Call, input: Input<Issue>): Promi
   request.signingAlgorithm = input.signingAlgorithm;
   if (input.dryRun) return dryRun(call, request);
 
-  if (input.idempotencyToken !== undefined) request.idempotency = { token: input.idempotencyToken, scope: "rest" };
+  if (input.idempotencyToken !== undefined)
+    request.idempotency = { token: input.idempotencyToken, scope: "rest" };
   return issuedView(call.config, await issue(call, request));
 }
 

@@ -33,7 +33,11 @@ export function whoAmI({ caller, config }: Call): Output<Api["whoAmI"]> {
   };
 }
 
-export function stageUser(call: Call, edit: ConfigEdit, input: Input<Api["putUser"]>): Output<Api["putUser"]> {
+export function stageUser(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["putUser"]>,
+): Output<Api["putUser"]> {
   const { name, policies, groups, boundary, tags } = input;
   // A group's policies count as attached, or joining one would get around a condition on them.
   const inherited = groups.flatMap((group) => edit.config.get(GROUPS, group)?.body.policies ?? []);
@@ -47,11 +51,21 @@ export function stageUser(call: Call, edit: ConfigEdit, input: Input<Api["putUse
   checkReferences(edit.config, GROUPS, groups, "groups");
 
   const existing = edit.config.get(USERS, name);
-  const entry = edit.put(USERS, name, { id: existing?.body.id ?? randomId("CGUS"), policies, groups, boundary, tags });
+  const entry = edit.put(USERS, name, {
+    id: existing?.body.id ?? randomId("CGUS"),
+    policies,
+    groups,
+    boundary,
+    tags,
+  });
   return { ...userView(edit.config, entry), created: !existing };
 }
 
-export function stageUserDeletion(call: Call, edit: ConfigEdit, input: Input<Api["deleteUser"]>): typeof DELETED {
+export function stageUserDeletion(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["deleteUser"]>,
+): typeof DELETED {
   const { name } = input;
   call.authorize({ action: "pki:DeleteUser", resource: principalResource(edit.base, "user", name) });
   requireEntry(edit.config, USERS, name);

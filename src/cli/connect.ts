@@ -7,7 +7,9 @@ import { certificatesToPem } from "../x509/pem.js";
 import { readInputFile } from "./input.js";
 
 /** Where the gateway is and how to speak to it, from flags, the environment and credentials.json, in that order. */
-export async function connectionOptions(command: Command): Promise<ClientOptions & { token: string | undefined }> {
+export async function connectionOptions(
+  command: Command,
+): Promise<ClientOptions & { token: string | undefined }> {
   const { CERTGATE_URL, CERTGATE_TOKEN, CERTGATE_CA_BUNDLE, CERTGATE_DATA_DIR } = process.env;
   const dataDir = CERTGATE_DATA_DIR || ".certgate";
   const givenUrl: string | undefined = command.optsWithGlobals().url ?? (CERTGATE_URL || undefined);
@@ -26,7 +28,11 @@ export async function connectionOptions(command: Command): Promise<ClientOptions
   // The saved token goes only to the gateway it was saved for.
   const own = url.replace(/\/+$/, "") === saved?.endpoint ? saved : undefined;
   const caBundle = CERTGATE_CA_BUNDLE || own?.caBundle;
-  return { url, token: CERTGATE_TOKEN ?? own?.token, fetch: caBundle ? await fetchTrusting(caBundle) : undefined };
+  return {
+    url,
+    token: CERTGATE_TOKEN ?? own?.token,
+    fetch: caBundle ? await fetchTrusting(caBundle) : undefined,
+  };
 }
 
 export async function connect(command: Command): Promise<CertgateClient> {

@@ -31,7 +31,10 @@ export function reportFailure(error: unknown, asJson: boolean): number {
   const known = error instanceof CertgateError || error instanceof GatewayError ? error : undefined;
   const detail = messageOf(driverError(error));
   if (asJson) {
-    const problem = error instanceof CertgateError ? error.problem : { status: known?.status, code: known?.code ?? "failed", detail };
+    const problem =
+      error instanceof CertgateError
+        ? error.problem
+        : { status: known?.status, code: known?.code ?? "failed", detail };
     console.log(JSON.stringify(problem, null, 2));
   }
   console.error(`certgate: ${detail.split("\n").map(printable).join("\n")}`);

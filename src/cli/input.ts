@@ -12,7 +12,10 @@ export async function readInputFile(path: string): Promise<Buffer> {
   try {
     return await (path === "-" ? buffer(process.stdin) : readFile(path));
   } catch (error) {
-    throw badInput("file_unreadable", `Cannot read ${path}: ${hasCode(error, "ENOENT") ? "no such file" : messageOf(error)}`);
+    throw badInput(
+      "file_unreadable",
+      `Cannot read ${path}: ${hasCode(error, "ENOENT") ? "no such file" : messageOf(error)}`,
+    );
   }
 }
 
@@ -56,7 +59,9 @@ export function instant(text: string): string {
   return /^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text;
 }
 
-export async function allItems<Item>(fetchPage: (cursor: string | undefined) => Promise<Page<Item>>): Promise<Item[]> {
+export async function allItems<Item>(
+  fetchPage: (cursor: string | undefined) => Promise<Page<Item>>,
+): Promise<Item[]> {
   const items: Item[] = [];
   for await (const item of everyItem(fetchPage)) items.push(item);
   return items;
@@ -64,5 +69,8 @@ export async function allItems<Item>(fetchPage: (cursor: string | undefined) => 
 
 /** A command such as `policy`, which several files add subcommands to. */
 export function commandGroup(program: Command, name: string, description: string): Command {
-  return program.commands.find((command) => command.name() === name) ?? program.command(name).description(description);
+  return (
+    program.commands.find((command) => command.name() === name) ??
+    program.command(name).description(description)
+  );
 }

@@ -34,16 +34,31 @@ export interface NameOptions {
 export function addNameOptions(command: Command): Command {
   return command
     .option("--cn <name>", "the subject's common name")
-    .option("--subject <attribute=value>", "another subject attribute, such as O=Example (repeatable)", repeatable)
+    .option(
+      "--subject <attribute=value>",
+      "another subject attribute, such as O=Example (repeatable)",
+      repeatable,
+    )
     .option("--dns <name>", "a DNS name (repeatable)", repeatable)
     .option("--ip <address>", "an IP address (repeatable)", repeatable)
     .option("--uri <uri>", "a URI, such as a SPIFFE ID (repeatable)", repeatable)
     .option("--email <address>", "an email address (repeatable)", repeatable)
-    .addOption(new Option("--key-type <type>", "the kind of key to make; p256 by default").choices(Object.keys(KEY_TYPES)));
+    .addOption(
+      new Option("--key-type <type>", "the kind of key to make; p256 by default").choices(
+        Object.keys(KEY_TYPES),
+      ),
+    );
 }
 
 /** The common name, or failing that the first name of any kind. */
-export function firstName({ cn, dns = [], uri = [], email = [], ip = [], subject = [] }: NameOptions): string | undefined {
+export function firstName({
+  cn,
+  dns = [],
+  uri = [],
+  email = [],
+  ip = [],
+  subject = [],
+}: NameOptions): string | undefined {
   return cn ?? [...dns, ...uri, ...email, ...ip, ...subject][0];
 }
 
@@ -55,7 +70,10 @@ export function subjectAttributes({ cn, subject = [] }: NameOptions): { oid: str
     const [, name = "", value] = /^([\w.]+)=(.*)$/s.exec(pair) ?? [];
     const oid = Object.hasOwn(known, name) ? known[name] : /^[\d.]+$/.test(name) ? name : undefined;
     if (oid !== undefined && value !== undefined) return { oid, value };
-    throw badInput("invalid_request", `--subject takes attribute=value, with an OID or one of ${Object.keys(known).join(", ")}`);
+    throw badInput(
+      "invalid_request",
+      `--subject takes attribute=value, with an OID or one of ${Object.keys(known).join(", ")}`,
+    );
   });
 }
 
@@ -68,13 +86,17 @@ export async function makeKeyAndCsr(options: NameOptions): Promise<{ key: string
 export async function csrFor(key: KeyObject, options: NameOptions): Promise<string> {
   try {
     const names = [
-      ...(["dns", "uri", "email"] as const).flatMap((type) => (options[type] ?? []).map((text) => textName(type, text))),
+      ...(["dns", "uri", "email"] as const).flatMap((type) =>
+        (options[type] ?? []).map((text) => textName(type, text)),
+      ),
       ...(options.ip ?? []).map(ipName),
     ];
     const extensions = names.length > 0 ? [makeExtension(subjectAltName, names)] : [];
     const subject = buildName(subjectAttributes(options));
     return toPem("CERTIFICATE REQUEST", await createCsr(softwareSigner(key), { subject, extensions }));
   } catch (error) {
-    throw error instanceof DerError ? badInput("invalid_request", `A name is not valid: ${error.message}`) : error;
+    throw error instanceof DerError
+      ? badInput("invalid_request", `A name is not valid: ${error.message}`)
+      : error;
   }
 }

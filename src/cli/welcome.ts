@@ -14,7 +14,9 @@ function invocation(dataDir: string): string {
   const script = process.argv[1] ?? "";
   const prefix = dataDir === ".certgate" ? "" : `CERTGATE_DATA_DIR=${shellQuote(resolve(dataDir))} `;
   if (process.env.npm_execpath || existsSync("node_modules/.bin/certgate")) return `${prefix}npx certgate`;
-  return prefix + (basename(script) === "certgate" ? shellQuote(script) : `node ${shellQuote(shortPath(script))}`);
+  return (
+    prefix + (basename(script) === "certgate" ? shellQuote(script) : `node ${shellQuote(shortPath(script))}`)
+  );
 }
 
 export interface Welcome {

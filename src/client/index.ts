@@ -35,12 +35,16 @@ export class CertgateError extends Error {
 }
 
 type Method<E extends Endpoint> =
-  Record<never, never> extends Params<E> ? (input?: Params<E>) => Promise<Output<E>> : (input: Params<E>) => Promise<Output<E>>;
+  Record<never, never> extends Params<E>
+    ? (input?: Params<E>) => Promise<Output<E>>
+    : (input: Params<E>) => Promise<Output<E>>;
 
 type IssueParams = Params<Endpoints["issueCertificate"]>;
 
 /** One method for each REST operation, named as in the OpenAPI document. */
-export type CertgateClient = { [Name in Exclude<keyof Endpoints, "issueCertificate">]: Method<Endpoints[Name]> } & {
+export type CertgateClient = {
+  [Name in Exclude<keyof Endpoints, "issueCertificate">]: Method<Endpoints[Name]>;
+} & {
   issueCertificate(input: IssueParams & { dryRun?: false | undefined }): Promise<IssuedCertificate>;
   issueCertificate(input: IssueParams & { dryRun: true }): Promise<DryRun>;
   /** The successful reply as it came, for a download. */
@@ -49,13 +53,19 @@ export type CertgateClient = { [Name in Exclude<keyof Endpoints, "issueCertifica
 
 export function createClient(options: ClientOptions): CertgateClient {
   const table: Readonly<Record<string, Endpoint>> = endpoints;
-  const send = (name: string, input: object = {}): Promise<Response> => request(options, table[name] as Endpoint, input);
-  const methods = Object.keys(table).map((name) => [name, async (input?: object) => (await send(name, input)).json()]);
+  const send = (name: string, input: object = {}): Promise<Response> =>
+    request(options, table[name] as Endpoint, input);
+  const methods = Object.keys(table).map((name) => [
+    name,
+    async (input?: object) => (await send(name, input)).json(),
+  ]);
   return { ...Object.fromEntries(methods), send };
 }
 
 /** Every item of a list, fetched page by page: `everyItem((cursor) => client.listUsers({ cursor }))`. */
-export async function* everyItem<Item>(fetchPage: (cursor: string | undefined) => Promise<Page<Item>>): AsyncGenerator<Item> {
+export async function* everyItem<Item>(
+  fetchPage: (cursor: string | undefined) => Promise<Page<Item>>,
+): AsyncGenerator<Item> {
   let cursor: string | undefined;
   do {
     const page = await fetchPage(cursor);
@@ -75,7 +85,9 @@ function locate(endpoint: Endpoint, input: object): { target: string; body: stri
     else if (hasBody(endpoint) && (endpoint.bodyMember ?? name) === name) members[name] = value;
     else query.set(name, typeof value === "object" ? JSON.stringify(value) : String(value));
   }
-  const body = hasBody(endpoint) ? JSON.stringify(endpoint.bodyMember ? members[endpoint.bodyMember] : members) : undefined;
+  const body = hasBody(endpoint)
+    ? JSON.stringify(endpoint.bodyMember ? members[endpoint.bodyMember] : members)
+    : undefined;
   return { target: query.size > 0 ? `${path}?${query}` : path, body };
 }
 
@@ -88,18 +100,32 @@ async function request(options: ClientOptions, endpoint: Endpoint, input: object
   let response: Response;
   try {
     const url = options.url.replace(/\/+$/, "") + target;
-    response = await (options.fetch ?? fetch)(url, { method: endpoint.method, headers, body, redirect: "error" });
+    response = await (options.fetch ?? fetch)(url, {
+      method: endpoint.method,
+      headers,
+      body,
+      redirect: "error",
+    });
   } catch (cause) {
     const reason = (cause as { cause?: Error }).cause?.message || "the request could not be sent";
-    throw new CertgateError(localProblem(0, "unreachable", `Cannot reach the gateway at ${options.url}: ${reason}`), { cause });
+    throw new CertgateError(
+      localProblem(0, "unreachable", `Cannot reach the gateway at ${options.url}: ${reason}`),
+      { cause },
+    );
   }
   if (response.ok) return response;
 
   const isProblem = response.headers.get("content-type")?.includes("problem+json");
   const problem = isProblem
     ? ((await response.json()) as Problem)
-    : localProblem(response.status, "unexpected_reply", `${options.url} answered ${response.status}, but not as certgate does`);
-  throw new CertgateError(problem, { retryAfterSeconds: Number(response.headers.get("retry-after")) || undefined });
+    : localProblem(
+        response.status,
+        "unexpected_reply",
+        `${options.url} answered ${response.status}, but not as certgate does`,
+      );
+  throw new CertgateError(problem, {
+    retryAfterSeconds: Number(response.headers.get("retry-after")) || undefined,
+  });
 }
 
 function localProblem(status: number, code: string, detail: string): Problem {

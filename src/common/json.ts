@@ -62,6 +62,8 @@ function checkStructure(text: string, what: string): void {
       }
       members.add(name);
     } else if (!Number.isSafeInteger(Number(found))) {
+      // The path finder would recurse without limit through text that is not JSON.
+      if (!isJson(text)) return;
       const path = pathAt(text, match.index);
       const message = `${what} has a number too large to read exactly at ${path}; put it in quotes`;
       throw errorAt(text, match.index, "json_number_inexact", message);
@@ -85,6 +87,15 @@ function memberName(literal: string): string | undefined {
     return JSON.parse(literal);
   } catch {
     return undefined;
+  }
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
   }
 }
 

@@ -31,5 +31,10 @@ export interface HttpEnv {
 export type HttpContext = Context<HttpEnv>;
 
 export function originOf({ env }: HttpContext, protocol: Protocol): Origin {
-  return { requestId: env.requestId, protocol, sourceIp: env.connection.sourceIp, secure: env.connection.secure };
+  return {
+    requestId: env.requestId,
+    protocol,
+    sourceIp: env.connection.sourceIp,
+    secure: env.connection.secure,
+  };
 }

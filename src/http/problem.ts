@@ -56,7 +56,11 @@ export function problemResponse(bindings: Pick<Bindings, "notes" | "requestId">,
   return new Response(JSON.stringify(problem), { status, headers });
 }
 
-export function jsonResponse({ requestId }: Pick<Bindings, "requestId">, body: unknown, status = 200): Response {
+export function jsonResponse(
+  { requestId }: Pick<Bindings, "requestId">,
+  body: unknown,
+  status = 200,
+): Response {
   return new Response(JSON.stringify(body), {
     status,
     headers: { "content-type": "application/json", "cache-control": "no-store", "x-request-id": requestId },

@@ -16,7 +16,11 @@ export interface Host {
 }
 
 /** Answers one request on any host: sheds load, routes, and writes the log line. */
-export async function serveRequest(app: App, request: Request, { gateway, connection }: Host): Promise<Response> {
+export async function serveRequest(
+  app: App,
+  request: Request,
+  { gateway, connection }: Host,
+): Promise<Response> {
   const started = performance.now();
   const bindings: Bindings = { gateway, connection, requestId: randomUUID(), notes: {} };
   const response = await withinCapacity(app, request, bindings);
@@ -38,7 +42,9 @@ export async function serveRequest(app: App, request: Request, { gateway, connec
 async function withinCapacity(app: App, request: Request, bindings: Bindings): Promise<Response> {
   const load = bindings.gateway.memory.slot(createLoad);
   if (load.requests >= MAX_REQUESTS_IN_FLIGHT) {
-    const busy = unavailable("overloaded", "The gateway is busy; try again shortly", { retryAfterSeconds: 1 });
+    const busy = unavailable("overloaded", "The gateway is busy; try again shortly", {
+      retryAfterSeconds: 1,
+    });
     return problemResponse(bindings, busy);
   }
   load.requests++;

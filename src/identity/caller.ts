@@ -1,5 +1,11 @@
 import { type GatewayError, unauthenticated } from "../common/errors.js";
-import { compilePolicy, type Policy, type PolicySet, type RequestContext, type RequestPrincipal } from "../policy/index.js";
+import {
+  compilePolicy,
+  type Policy,
+  type PolicySet,
+  type RequestContext,
+  type RequestPrincipal,
+} from "../policy/index.js";
 import { type Config, cachedPer, type Entry } from "../store/config.js";
 import {
   ACCESS_KEYS,
@@ -165,7 +171,10 @@ export function sessionArn(config: Config, { role, sessionName }: SessionIdentit
 function sessionCaller(config: Config, identity: SessionIdentity): Caller {
   const record = config.get(ROLES, identity.role)?.body;
   if (record?.id !== identity.roleId) throw credentialsRefused("The session's role was deleted");
-  if (record.sessionsValidAfter !== undefined && new Date(identity.issuedAt) < new Date(record.sessionsValidAfter)) {
+  if (
+    record.sessionsValidAfter !== undefined &&
+    new Date(identity.issuedAt) < new Date(record.sessionsValidAfter)
+  ) {
     throw credentialsRefused("The role's sessions were revoked; assume it again");
   }
   const { roles } = cacheOf(config);
@@ -199,13 +208,19 @@ export function overrideTags(base: Tags, overrides: Tags): Tags {
   return { ...Object.fromEntries(kept), ...overrides };
 }
 
-const inlinePolicy = cachedPer((identity: SessionIdentity) => compilePolicy(identity.policy, { name: "session" }));
+const inlinePolicy = cachedPer((identity: SessionIdentity) =>
+  compilePolicy(identity.policy, { name: "session" }),
+);
 
 function sessionPolicies(config: Config, identity: SessionIdentity): Policy[] | undefined {
   const names = identity.policyNames ?? [];
   if (identity.policy === undefined && names.length === 0) return undefined;
-  if (names.some((name) => !config.get(POLICIES, name))) throw credentialsRefused("A policy of the session was deleted");
-  return [...namedPolicies(config, names), ...(identity.policy === undefined ? [] : [inlinePolicy(identity)])];
+  if (names.some((name) => !config.get(POLICIES, name)))
+    throw credentialsRefused("A policy of the session was deleted");
+  return [
+    ...namedPolicies(config, names),
+    ...(identity.policy === undefined ? [] : [inlinePolicy(identity)]),
+  ];
 }
 
 export const ALLOW_EVERYTHING = {

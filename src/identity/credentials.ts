@@ -20,7 +20,8 @@ export interface AuthenticationContext {
 export type Credentials = (context: AuthenticationContext) => Identity | Promise<Identity>;
 
 export function bearerToken(token: string): Credentials {
-  if (isSessionToken(token)) return async (context) => (await openSessionToken(context, token, "bearer")).identity;
+  if (isSessionToken(token))
+    return async (context) => (await openSessionToken(context, token, "bearer")).identity;
   return ({ config }) => identifyByAccessToken(config, token);
 }
 

@@ -67,18 +67,32 @@ export function gatewayRecord(config: Config): GatewayRecord {
 export function requireEntry<Body>(config: Config, kind: Kind<Body>, name: string): Entry<Body> {
   const entry = config.get(kind, name);
   if (entry) return entry;
-  throw notFound(`${kind.label.toLowerCase().replaceAll(" ", "_")}_not_found`, `There is no ${kind.label} ${quote(name)}`);
+  throw notFound(
+    `${kind.label.toLowerCase().replaceAll(" ", "_")}_not_found`,
+    `There is no ${kind.label} ${quote(name)}`,
+  );
 }
 
-export function iamArn(config: Config, type: "user" | "group" | "role" | "policy" | "oidc-provider", name: string): string {
+export function iamArn(
+  config: Config,
+  type: "user" | "group" | "role" | "policy" | "oidc-provider",
+  name: string,
+): string {
   return `arn:aws:iam::${gatewayRecord(config).account}:${type}/${name}`;
 }
 
-export function pkiArn(config: Config, type: "network" | "limit" | "batch" | "est-label", name: string): string {
+export function pkiArn(
+  config: Config,
+  type: "network" | "limit" | "batch" | "est-label",
+  name: string,
+): string {
   const { region, account } = gatewayRecord(config);
   return `arn:aws:pki:${region}:${account}:${type}/${name}`;
 }
 
-export function tagKeys(prefix: "aws:PrincipalTag" | "aws:ResourceTag" | "aws:RequestTag", tags: Tags): Record<string, string> {
+export function tagKeys(
+  prefix: "aws:PrincipalTag" | "aws:ResourceTag" | "aws:RequestTag",
+  tags: Tags,
+): Record<string, string> {
   return Object.fromEntries(Object.entries(tags).map(([key, value]) => [`${prefix}/${key}`, value]));
 }

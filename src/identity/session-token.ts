@@ -51,7 +51,11 @@ export async function createSessionCredentials(
 
 const openedWith = cachedPer((_key: Buffer) => new LRUCache<string, Session>({ max: 2000 }));
 
-export async function openSessionToken(context: AuthenticationContext, token: string, use: TokenUse): Promise<Session> {
+export async function openSessionToken(
+  context: AuthenticationContext,
+  token: string,
+  use: TokenUse,
+): Promise<Session> {
   const key = await context.openSecret(SESSION_KEY_ID);
   const opened = openedWith(key);
   let session = opened.get(use + token);

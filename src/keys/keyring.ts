@@ -42,7 +42,10 @@ export function seal(keyMaterial: Uint8Array, binding: string, plaintext: Uint8A
 export function unseal(keyMaterial: Uint8Array, binding: string, sealed: Buffer): Buffer | undefined {
   const tagStart = 1 + SALT_BYTES;
   if (sealed[0] !== FORMAT || sealed.length < tagStart + TAG_BYTES) return undefined;
-  const decipher = createDecipheriv("aes-256-gcm", ...cipherInputs(keyMaterial, sealed.subarray(1, tagStart)));
+  const decipher = createDecipheriv(
+    "aes-256-gcm",
+    ...cipherInputs(keyMaterial, sealed.subarray(1, tagStart)),
+  );
   decipher.setAAD(Buffer.from(binding));
   decipher.setAuthTag(sealed.subarray(tagStart, tagStart + TAG_BYTES));
   try {
@@ -90,7 +93,8 @@ export class Keyring {
       );
     }
     const plaintext = unseal(key, id, sealed);
-    if (!plaintext) throw unavailable("secret_damaged", `The sealed secret ${id} was changed or moved in the database`);
+    if (!plaintext)
+      throw unavailable("secret_damaged", `The sealed secret ${id} was changed or moved in the database`);
     return plaintext;
   }
 }

@@ -2,7 +2,8 @@ import type { Buffer } from "node:buffer";
 import { generateKeyPair, type KeyObject, sign } from "node:crypto";
 import { promisify } from "node:util";
 import { publicKeyOf } from "../x509/public-key.js";
-import { keyOptions, SIGNING_SCHEMES, type SigningAlgorithm } from "../x509/signature.js";
+import { SIGNING_SCHEMES, type SigningAlgorithm } from "../x509/signature.js";
+import { signPss } from "./pss.js";
 import type { Signer } from "./signer.js";
 
 /** The kinds of key we make, under AWS's names where it has one. */
@@ -38,10 +39,13 @@ export function softwareSigner(privateKey: KeyObject): Signer {
       const scheme = SIGNING_SCHEMES[algorithm];
       if (scheme.key !== publicKey.algorithm)
         throw new Error(`A ${publicKey.algorithm} key cannot sign ${algorithm}`);
-      const key = keyOptions(privateKey, scheme);
-      if (signsQuickly) return sign(scheme.hash, data, key);
+      if ("pssSaltLength" in scheme)
+        return signPss(privateKey, { hash: scheme.hash, saltLength: scheme.pssSaltLength }, data);
+      if (signsQuickly) return sign(scheme.hash, data, privateKey);
       return new Promise((resolve, reject) => {
-        sign(scheme.hash, data, key, (error, signature) => (error ? reject(error) : resolve(signature)));
+        sign(scheme.hash, data, privateKey, (error, signature) =>
+          error ? reject(error) : resolve(signature),
+        );
       });
     },
   };

@@ -49,14 +49,21 @@ export function connectionReader(settings: Settings): (request: IncomingMessage)
     const header = (name: string): string[] => request.headersDistinct[name]?.join(",").split(",") ?? [];
     // From the right: anything left of the first address that is not ours is the client's own claim.
     const hops = header("x-forwarded-for").map(parseAddress);
-    const client = hops[Math.max(0, hops.findLastIndex((hop) => !isProxy(hop)))];
+    const client =
+      hops[
+        Math.max(
+          0,
+          hops.findLastIndex((hop) => !isProxy(hop)),
+        )
+      ];
     const scheme = header("x-forwarded-proto").at(-1)?.trim().toLowerCase();
     const certificateHeader = settings.CERTGATE_CLIENT_CERT_HEADER;
     return {
       sourceIp: hops.length > 0 ? client?.toString() : peer.direct.sourceIp,
       secure: scheme === undefined ? peer.direct.secure : scheme === "https",
       // A certificate on the socket is the proxy's own, not the client's.
-      clientCertificates: () => certificatesFromHeader(certificateHeader ? request.headersDistinct[certificateHeader] : undefined),
+      clientCertificates: () =>
+        certificatesFromHeader(certificateHeader ? request.headersDistinct[certificateHeader] : undefined),
     };
   };
 }

@@ -46,5 +46,7 @@ export async function readCredentials(dataDir: string): Promise<Partial<Credenti
 }
 
 export function writeCredentials(dataDir: string, credentials: Partial<CredentialsFile>): Promise<void> {
-  return writeFileAtomically(credentialsPath(dataDir), `${JSON.stringify(credentials, null, 2)}\n`, { mode: 0o600 });
+  return writeFileAtomically(credentialsPath(dataDir), `${JSON.stringify(credentials, null, 2)}\n`, {
+    mode: 0o600,
+  });
 }

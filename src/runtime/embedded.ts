@@ -14,7 +14,11 @@ interface NodeFileSystem {
 }
 
 // PGlite passes -F, which turns fsync off, and its fdatasync does nothing.
-const DURABLE_START_PARAMS = [...PGlite.defaultStartParams.filter((flag) => flag !== "-F"), "-c", "wal_sync_method=fsync"];
+const DURABLE_START_PARAMS = [
+  ...PGlite.defaultStartParams.filter((flag) => flag !== "-F"),
+  "-c",
+  "wal_sync_method=fsync",
+];
 
 /** Postgres inside this process, in `<dataDir>/db`: locked against other processes, and synced on every commit. */
 export async function openEmbeddedDatabase(dataDir: string): Promise<Database> {

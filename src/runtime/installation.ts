@@ -9,7 +9,12 @@ import { directLedger } from "../store/ledger.js";
 import { migrate } from "../store/migrate.js";
 import { connectPostgres } from "../store/postgres.js";
 import { sampleSecrets } from "../store/secrets.js";
-import { createMasterKeyFile, masterKeyPath, prepareDataDirectory, writeCredentials } from "./data-directory.js";
+import {
+  createMasterKeyFile,
+  masterKeyPath,
+  prepareDataDirectory,
+  writeCredentials,
+} from "./data-directory.js";
 import { readIfPresent } from "./files.js";
 import { nodeCustodians } from "./node-custodians.js";
 import { readMigrations } from "./package-files.js";
@@ -31,7 +36,9 @@ export async function openDatabase(settings: Settings): Promise<Database> {
   try {
     await migrate(unhurried.queries, readMigrations());
   } catch (error) {
-    const problem = isOutage(error) ? "Cannot reach the database at DATABASE_URL" : "Cannot migrate the database";
+    const problem = isOutage(error)
+      ? "Cannot reach the database at DATABASE_URL"
+      : "Cannot migrate the database";
     throw new Error(`${problem}: ${messageOf(driverError(error))}`);
   } finally {
     await unhurried.close();
@@ -39,7 +46,10 @@ export async function openDatabase(settings: Settings): Promise<Database> {
   return connectPostgres(url);
 }
 
-export async function closingOnError<T>(resource: { close(): Promise<void> }, work: () => Promise<T>): Promise<T> {
+export async function closingOnError<T>(
+  resource: { close(): Promise<void> },
+  work: () => Promise<T>,
+): Promise<T> {
   try {
     return await work();
   } catch (error) {
@@ -55,7 +65,9 @@ export async function loadKeyring(settings: Settings, database: Database): Promi
   const isInUse = (await sampleSecrets(database.queries)).length > 0;
   const known = settings.CERTGATE_MASTER_KEY ?? (await readIfPresent(path));
   if (known === undefined && isInUse) {
-    throw new Error(`This database is sealed with a master key. Set CERTGATE_MASTER_KEY, or put the key in ${path}`);
+    throw new Error(
+      `This database is sealed with a master key. Set CERTGATE_MASTER_KEY, or put the key in ${path}`,
+    );
   }
   return keyringOf(settings, known ?? (await createMasterKeyFile(settings.CERTGATE_DATA_DIR)));
 }
@@ -75,7 +87,12 @@ export interface Installation {
 }
 
 /** Opens the database, and sets it up if it is empty. Close `gateway.database` when done. */
-export async function openInstallation({ env, endpoint, publicUrl, log }: InstallationOptions): Promise<Installation> {
+export async function openInstallation({
+  env,
+  endpoint,
+  publicUrl,
+  log,
+}: InstallationOptions): Promise<Installation> {
   const settings = readSettings(env);
   const database = await openDatabase(settings);
   return closingOnError(database, async () => {

@@ -31,7 +31,9 @@ const HTTP_OPTIONS: http.ServerOptions = {
 };
 
 export async function listen({ host, port, tls, respond }: ListenerOptions): Promise<Listener> {
-  const handler = getRequestListener((request, { incoming }) => respond(request, incoming as IncomingMessage));
+  const handler = getRequestListener((request, { incoming }) =>
+    respond(request, incoming as IncomingMessage),
+  );
   // A client certificate is asked for but judged later, by the trust policy of the role it is to stand for.
   const server = tls
     ? https.createServer({ ...HTTP_OPTIONS, requestCert: true, rejectUnauthorized: false }, handler)
@@ -41,7 +43,8 @@ export async function listen({ host, port, tls, respond }: ListenerOptions): Pro
   try {
     await once(server.listen(port, host), "listening");
   } catch (error) {
-    if (hasCode(error, "EADDRINUSE")) throw new Error(`Port ${port} on ${host} is in use; choose another with PORT`);
+    if (hasCode(error, "EADDRINUSE"))
+      throw new Error(`Port ${port} on ${host} is in use; choose another with PORT`);
     throw error;
   }
 

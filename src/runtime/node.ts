@@ -34,7 +34,10 @@ export interface ServerOptions {
 }
 
 /** Starts the gateway on Node, and resolves once it is ready. */
-export async function startServer({ env = process.env, log: givenLog }: ServerOptions = {}): Promise<RunningServer> {
+export async function startServer({
+  env = process.env,
+  log: givenLog,
+}: ServerOptions = {}): Promise<RunningServer> {
   const settings = readSettings(env);
   const log = givenLog ?? standardErrorLog(settings.CERTGATE_LOG_LEVEL);
   const connectionOf = connectionReader(settings);
@@ -42,7 +45,9 @@ export async function startServer({ env = process.env, log: givenLog }: ServerOp
 
   let ready: Gateway | undefined;
   const serve = (app: App) => (request: Request, incoming: IncomingMessage) =>
-    ready ? serveRequest(app, request, { gateway: ready, connection: connectionOf(incoming) }) : stillStarting();
+    ready
+      ? serveRequest(app, request, { gateway: ready, connection: connectionOf(incoming) })
+      : stillStarting();
 
   const cleanUps: (() => Promise<void>)[] = [];
   const close = async (): Promise<void> => {
@@ -89,7 +94,11 @@ function stillStarting(): Response {
 }
 
 /** So that the CLI still finds the gateway after a change of port or scheme. */
-async function pointCredentialsAt(dataDir: string, endpoint: string, caBundle: string | undefined): Promise<void> {
+async function pointCredentialsAt(
+  dataDir: string,
+  endpoint: string,
+  caBundle: string | undefined,
+): Promise<void> {
   const saved = await readCredentials(dataDir);
   if (saved && (saved.endpoint !== endpoint || saved.caBundle !== caBundle)) {
     await writeCredentials(dataDir, { ...saved, endpoint, caBundle });

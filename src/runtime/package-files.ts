@@ -16,5 +16,7 @@ export function packagePath(...parts: string[]): string {
 export function readMigrations(): Migration[] {
   const folder = packagePath("db", "migrations");
   const files = readdirSync(folder).filter((file) => file.endsWith(".sql"));
-  return files.sort().map((file) => ({ name: file.slice(0, -".sql".length), sql: readFileSync(join(folder, file), "utf8") }));
+  return files
+    .sort()
+    .map((file) => ({ name: file.slice(0, -".sql".length), sql: readFileSync(join(folder, file), "utf8") }));
 }

@@ -58,13 +58,19 @@ const OWN_VALIDITY_DAYS = 6;
 /** The key lives only in memory: each start and each renewal makes a new one. */
 async function issueOwn(settings: Settings, gateway: Gateway): Promise<TlsIdentity> {
   const key = await generatePrivateKey("EC_prime256v1");
-  const names = serverNames(settings, gateway.publicUrl).map((name) => (parseIp(name) ? ipName(name) : textName("dns", name)));
+  const names = serverNames(settings, gateway.publicUrl).map((name) =>
+    parseIp(name) ? ipName(name) : textName("dns", name),
+  );
   const csr = await createCsr(softwareSigner(key), {
     subject: buildName([{ oid: AttributeOid.CN, value: "certgate gateway" }]),
     extensions: [makeExtension(subjectAltName, names)],
   });
   const { der, chain } = await gateway.runAsSystem(async (call) => {
-    const issued = await issue(call, { csr, template: "EndEntityServerAuthCertificate", validity: `${OWN_VALIDITY_DAYS}d` });
+    const issued = await issue(call, {
+      csr,
+      template: "EndEntityServerAuthCertificate",
+      validity: `${OWN_VALIDITY_DAYS}d`,
+    });
     return { der: issued.der, chain: chainPem(call.config, issued.caId) };
   });
 
@@ -81,5 +87,7 @@ async function issueOwn(settings: Settings, gateway: Gateway): Promise<TlsIdenti
 function serverNames({ CERTGATE_TLS_NAMES, HOST }: Settings, publicUrl: string): string[] {
   if (CERTGATE_TLS_NAMES.length > 0) return CERTGATE_TLS_NAMES;
   const publicHost = new URL(publicUrl).hostname.replace(/^\[|\]$/g, "");
-  return [...new Set([publicHost, HOST, "localhost", "127.0.0.1", "::1"])].filter((name) => !["0.0.0.0", "::"].includes(name));
+  return [...new Set([publicHost, HOST, "localhost", "127.0.0.1", "::1"])].filter(
+    (name) => !["0.0.0.0", "::"].includes(name),
+  );
 }

@@ -16,7 +16,9 @@ export class Upkeep {
     const run = (): void => {
       if (this.#running.has(task)) return;
       const done = task()
-        .catch((error: unknown) => this.#log("error", "upkeep failed", { error: messageOf(driverError(error)) }))
+        .catch((error: unknown) =>
+          this.#log("error", "upkeep failed", { error: messageOf(driverError(error)) }),
+        )
         .finally(() => this.#running.delete(task));
       this.#running.set(task, done);
     };

@@ -39,17 +39,30 @@ function configure(env: WorkerEnv): Isolate {
     const settings = readSettings(env);
     const { CERTGATE_MASTER_KEY: masterKey, CERTGATE_PUBLIC_URL: publicUrl } = settings;
     if (!masterKey || !publicUrl || !env.HYPERDRIVE) {
-      throw new Error("it needs the secret CERTGATE_MASTER_KEY, the variable CERTGATE_PUBLIC_URL and the binding HYPERDRIVE");
+      throw new Error(
+        "it needs the secret CERTGATE_MASTER_KEY, the variable CERTGATE_PUBLIC_URL and the binding HYPERDRIVE",
+      );
     }
     const log = jsonLog((line) => console.log(line), settings.CERTGATE_LOG_LEVEL);
     const custodians = portableCustodians(env);
-    return { keyring: keyringOf(settings, masterKey), publicUrl, log, memory: new Memory(), custodians, isKeyChecked: false };
+    return {
+      keyring: keyringOf(settings, masterKey),
+      publicUrl,
+      log,
+      memory: new Memory(),
+      custodians,
+      isKeyChecked: false,
+    };
   } catch (error) {
     throw unavailable("misconfigured", `The Worker is not configured: ${messageOf(error)}`);
   }
 }
 
-async function withGateway<T>(env: WorkerEnv, context: WorkerContext, work: (gateway: Gateway) => Promise<T>): Promise<T> {
+async function withGateway<T>(
+  env: WorkerEnv,
+  context: WorkerContext,
+  work: (gateway: Gateway) => Promise<T>,
+): Promise<T> {
   isolate ??= configure(env);
   const database = connectPostgres(env.HYPERDRIVE?.connectionString as string, { maxConnections: 1 });
   try {
@@ -78,11 +91,16 @@ function connectionOf(request: Request): Connection {
 export default {
   async fetch(request: Request, env: WorkerEnv, context: WorkerContext): Promise<Response> {
     try {
-      return await withGateway(env, context, (gateway) => serveRequest(app, request, { gateway, connection: connectionOf(request) }));
+      return await withGateway(env, context, (gateway) =>
+        serveRequest(app, request, { gateway, connection: connectionOf(request) }),
+      );
     } catch (error) {
       const bindings = { requestId: randomUUID(), notes: {} };
       const response = problemResponse(bindings, error);
-      jsonLog((line) => console.log(line))("error", "cannot serve", { requestId: bindings.requestId, ...bindings.notes });
+      jsonLog((line) => console.log(line))("error", "cannot serve", {
+        requestId: bindings.requestId,
+        ...bindings.notes,
+      });
       return response;
     }
   },

@@ -44,7 +44,10 @@ const columns = {
   revocation: { reason: revocations.reason, revokedAt: revocations.revokedAt },
 };
 
-export async function findCertificate(queries: Queries, serial: string): Promise<StoredCertificate | undefined> {
+export async function findCertificate(
+  queries: Queries,
+  serial: string,
+): Promise<StoredCertificate | undefined> {
   const [row] = await queries
     .select(columns)
     .from(certificates)
@@ -61,7 +64,8 @@ export async function searchCertificates(
   page: CertificatePage,
   now: Date,
 ): Promise<StoredCertificate[]> {
-  const order = page.order === "expiry" ? [asc(certificates.notAfter), asc(certificates.id)] : [desc(certificates.id)];
+  const order =
+    page.order === "expiry" ? [asc(certificates.notAfter), asc(certificates.id)] : [desc(certificates.id)];
   const rows = await queries
     .select(columns)
     .from(certificates)

@@ -38,7 +38,11 @@ export async function lockConfig(transaction: Queries): Promise<void> {
 }
 
 /** The caller holds the lock. */
-export async function saveChanges(transaction: Queries, changes: readonly Change[], revision: number): Promise<void> {
+export async function saveChanges(
+  transaction: Queries,
+  changes: readonly Change[],
+  revision: number,
+): Promise<void> {
   for (const change of changes) {
     await transaction
       .update(configEntries)
@@ -59,7 +63,12 @@ export async function listVersions<Body>(
   const rows = await queries
     .select(entryColumns)
     .from(configEntries)
-    .where(and(isEntry(kind.id, name), page.before === undefined ? undefined : lt(configEntries.version, page.before)))
+    .where(
+      and(
+        isEntry(kind.id, name),
+        page.before === undefined ? undefined : lt(configEntries.version, page.before),
+      ),
+    )
     .orderBy(desc(configEntries.version))
     .limit(page.limit);
   return rows as Entry<Body | null>[];

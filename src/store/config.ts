@@ -64,7 +64,9 @@ export class Config {
 }
 
 /** Computes something once for each configuration or entry, and forgets it when that is replaced. */
-export function cachedPer<Source extends object, Result>(compute: (source: Source) => Result): (source: Source) => Result {
+export function cachedPer<Source extends object, Result>(
+  compute: (source: Source) => Result,
+): (source: Source) => Result {
   const results = new WeakMap<Source, Result>();
   return (source) => {
     if (!results.has(source)) results.set(source, compute(source));

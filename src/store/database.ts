@@ -31,7 +31,8 @@ export function errorCode(error: unknown): string {
 const SQLSTATE = /^\d[0-9A-Z]{4}$|^(?:F0|HV|P0|XX)[0-9A-Z]{3}$/;
 // Connection, authorization, missing database, rollback, resources, shutdown, system error; a read-only standby.
 const OUTAGE_SQLSTATE = /^(?:08|28|3D|40|53|57|58|25006)/;
-const OUTAGE_DRIVER_CODE = /^(?:CONNECT|QUEUE_TIMEOUT|QUERY_TIMEOUT|ECONN|EPIPE|ETIMEDOUT|ENOTFOUND|EAI_AGAIN)/;
+const OUTAGE_DRIVER_CODE =
+  /^(?:CONNECT|QUEUE_TIMEOUT|QUERY_TIMEOUT|ECONN|EPIPE|ETIMEDOUT|ENOTFOUND|EAI_AGAIN)/;
 
 /** Whether the database could not be reached or could not work, as opposed to refusing a statement. */
 export function isOutage(error: unknown): boolean {

@@ -20,7 +20,8 @@ export async function migrate(queries: Queries, migrations: readonly Migration[]
     const applied = new Set(rows.map(({ name }) => name));
 
     const unknown = [...applied].find((name) => !migrations.some((migration) => migration.name === name));
-    if (unknown) throw new Error(`The database was migrated by a newer certgate (${unknown}); upgrade this one`);
+    if (unknown)
+      throw new Error(`The database was migrated by a newer certgate (${unknown}); upgrade this one`);
 
     for (const migration of migrations.filter(({ name }) => !applied.has(name))) {
       for (const statement of migration.sql.split("--> statement-breakpoint")) {

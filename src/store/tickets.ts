@@ -29,13 +29,19 @@ function isLive({ kind, secret, now }: PresentedTicket<unknown>): SQL | undefine
   return and(eq(tickets.hash, hashOf(secret)), eq(tickets.kind, kind.id), gt(tickets.expiresAt, now));
 }
 
-export async function findTicket<Body>(queries: Queries, ticket: PresentedTicket<Body>): Promise<Body | undefined> {
+export async function findTicket<Body>(
+  queries: Queries,
+  ticket: PresentedTicket<Body>,
+): Promise<Body | undefined> {
   const [row] = await queries.select({ body: tickets.body }).from(tickets).where(isLive(ticket));
   return row?.body as Body | undefined;
 }
 
 /** Uses a ticket up. Of several requests that race for it, one gets the body. */
-export async function redeemTicket<Body>(queries: Queries, ticket: PresentedTicket<Body>): Promise<Body | undefined> {
+export async function redeemTicket<Body>(
+  queries: Queries,
+  ticket: PresentedTicket<Body>,
+): Promise<Body | undefined> {
   const [row] = await queries.delete(tickets).where(isLive(ticket)).returning({ body: tickets.body });
   return row?.body as Body | undefined;
 }

@@ -40,17 +40,21 @@ export function sealKey(gateway: Gateway, privateKey: KeyObject): NewKey {
 export async function createKey(gateway: Gateway, spec: KeySpec, custody: string = SEALED): Promise<NewKey> {
   if (custody === SEALED) return sealKey(gateway, await generatePrivateKey(spec));
   const custodian = Object.hasOwn(gateway.custodians, custody) ? gateway.custodians[custody] : undefined;
-  if (!custodian) throw badInput("custody_unknown", `This gateway has no key store ${quote(custody)} configured`);
+  if (!custodian)
+    throw badInput("custody_unknown", `This gateway has no key store ${quote(custody)} configured`);
   const reference = { custody, id: await custodian.create(spec) };
   return { reference, signer: await openSigner(gateway, reference), secret: undefined };
 }
 
-const signerOf = cachedPer((pkcs8: Buffer) => softwareSigner(createPrivateKey({ key: pkcs8, format: "der", type: "pkcs8" })));
+const signerOf = cachedPer((pkcs8: Buffer) =>
+  softwareSigner(createPrivateKey({ key: pkcs8, format: "der", type: "pkcs8" })),
+);
 
 /** May query the database, so never call it inside a transaction. */
 export async function openSigner(gateway: Gateway, { custody, id }: KeyReference): Promise<Signer> {
   if (custody === SEALED) return signerOf(await gateway.secrets.open(id));
   const custodian = gateway.custodians[custody];
-  if (!custodian) throw unavailable("signer_unavailable", `This instance has no key store ${quote(custody)} configured`);
+  if (!custodian)
+    throw unavailable("signer_unavailable", `This instance has no key store ${quote(custody)} configured`);
   return custodian.open(id);
 }

@@ -39,7 +39,9 @@ export type CaStatus = CaRecord["state"] | "EXPIRED" | "DELETED";
 
 /** The CA's own certificate first, the root last. Empty until a certificate is installed. */
 export const chainOf: (ca: Ca) => readonly Certificate[] = cachedPer(({ body }) =>
-  body.certificate === undefined ? [] : readCertificates(`${body.certificate}\n${body.chain ?? ""}`, "The CA's chain"),
+  body.certificate === undefined
+    ? []
+    : readCertificates(`${body.certificate}\n${body.chain ?? ""}`, "The CA's chain"),
 );
 
 export function caStatus(ca: Ca, now: Date): CaStatus {
@@ -71,7 +73,9 @@ export function findCa(config: Config, reference: string = "default"): CaResourc
   const arn = CA_ID.test(given) ? caArn(config, given) : given;
   const id = CA_ARN.exec(arn)?.[1];
   if (id === undefined) {
-    throw badInput("ca_reference_invalid", `${quote(reference)} is neither the ARN nor the id of a CA`, { field: "ca" });
+    throw badInput("ca_reference_invalid", `${quote(reference)} is neither the ARN nor the id of a CA`, {
+      field: "ca",
+    });
   }
   // Under another region or account it is another resource, or a Deny on the true ARN could be dodged.
   const ca = arn === caArn(config, id) ? config.get(CAS, id) : undefined;

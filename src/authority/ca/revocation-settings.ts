@@ -51,7 +51,9 @@ export function revocationLocations(publisher: Publisher, serial: string): Revoc
   const isNamed = crl !== undefined && !crl.omitExtension;
   // Serials are random, so they spread evenly, and choosing needs no word with the database.
   const crlPartition =
-    isNamed && crl.partitions ? Buffer.from(serial.slice(-8), "hex").readUInt32BE() % crl.partitions : undefined;
+    isNamed && crl.partitions
+      ? Buffer.from(serial.slice(-8), "hex").readUInt32BE() % crl.partitions
+      : undefined;
   return {
     crlPartition,
     crlUrl: isNamed ? crlUrl(publisher, crlPartition) : undefined,

@@ -24,14 +24,21 @@ async function inspect(path: string, options: { template?: string }, command: Co
   const described =
     template === undefined
       ? describeWithTemplate(first)
-      : await (await connect(command)).inspectCertificate({ certificate: toPem("CERTIFICATE", first.der), template });
+      : await (await connect(command)).inspectCertificate({
+          certificate: toPem("CERTIFICATE", first.der),
+          template,
+        });
   const chain = others.map((certificate) => describeWithTemplate(certificate));
   print(command, { ...described, ...(chain.length > 0 && { chain }) }, () =>
     [described, ...chain].map(describeCertificateText).join("\n\n"),
   );
 }
 
-function readCsrInstead(bytes: Uint8Array, path: string, notCertificate: unknown): ReturnType<typeof readCsr> {
+function readCsrInstead(
+  bytes: Uint8Array,
+  path: string,
+  notCertificate: unknown,
+): ReturnType<typeof readCsr> {
   try {
     return readCsr(bytes);
   } catch (error) {
@@ -40,7 +47,10 @@ function readCsrInstead(bytes: Uint8Array, path: string, notCertificate: unknown
   }
 }
 
-async function list(options: NonNullable<Parameters<CertgateClient["listCertificates"]>[0]>, command: Command): Promise<void> {
+async function list(
+  options: NonNullable<Parameters<CertgateClient["listCertificates"]>[0]>,
+  command: Command,
+): Promise<void> {
   const page = await (await connect(command)).listCertificates(options);
   print(command, page, ({ items }) =>
     table(items, {

@@ -33,9 +33,15 @@ interface IssueOptions extends NameOptions {
 
 type Request = Omit<Parameters<CertgateClient["issueCertificate"]>[0], "dryRun">;
 
-async function keyAndCsr(path: string | undefined, options: IssueOptions): Promise<{ csr: string; key?: string }> {
+async function keyAndCsr(
+  path: string | undefined,
+  options: IssueOptions,
+): Promise<{ csr: string; key?: string }> {
   if ((path === undefined) === (firstName(options) === undefined)) {
-    throw badInput("invalid_request", "Give either a CSR file, or names for a new key with --cn, --dns and the like");
+    throw badInput(
+      "invalid_request",
+      "Give either a CSR file, or names for a new key with --cn, --dns and the like",
+    );
   }
   if (path === undefined) return makeKeyAndCsr(options);
   // Read here first, so that a private key given by mistake never leaves this machine.
@@ -48,7 +54,8 @@ async function buildRequest(csr: string, options: IssueOptions): Promise<Request
   const { template, ca, validity, notBefore, notAfter, idempotencyToken } = options;
   return {
     ...{ csr, template, ca, validity, notBefore, notAfter, idempotencyToken },
-    values: options.values || options.value ? { ...(await json(options.values)), ...options.value } : undefined,
+    values:
+      options.values || options.value ? { ...(await json(options.values)), ...options.value } : undefined,
     subjectDirectoryAttributes: await json(options.sda),
     apiPassthrough: await json(options.apiPassthrough),
   };
@@ -61,12 +68,18 @@ interface OutputFiles {
 }
 
 /** Checked before anything is issued, so that a certificate is not made only to be lost. */
-async function outputFiles(stem: string, { hasKey, force }: { hasKey: boolean; force: boolean }): Promise<OutputFiles> {
+async function outputFiles(
+  stem: string,
+  { hasKey, force }: { hasKey: boolean; force: boolean },
+): Promise<OutputFiles> {
   const base = stem.replace(/\.(crt|pem|cer)$/, "");
   const certificate = base === stem ? `${base}.crt` : stem;
   const files = { certificate, chain: `${base}.chain.pem`, key: hasKey ? `${base}.key` : undefined };
   if (files.key && existsSync(files.key) && !force) {
-    throw badInput("file_exists", `${files.key} exists; choose another name with --out, or replace it with --force`);
+    throw badInput(
+      "file_exists",
+      `${files.key} exists; choose another name with --out, or replace it with --force`,
+    );
   }
   await access(dirname(base), constants.W_OK).catch(() => {
     throw badInput("file_unwritable", `Cannot write to the folder ${dirname(base)}`);
@@ -89,8 +102,13 @@ async function issue(csrPath: string | undefined, options: IssueOptions, command
     return print(command, result, describeDryRun);
   }
 
-  const stem = options.out ?? firstName(options)?.replace(/[^\w.-]+/g, "_").replace(/^[.-]+/, "_");
-  const files = stem === undefined ? undefined : await outputFiles(stem, { hasKey: !!key, force: !!options.force });
+  const stem =
+    options.out ??
+    firstName(options)
+      ?.replace(/[^\w.-]+/g, "_")
+      .replace(/^[.-]+/, "_");
+  const files =
+    stem === undefined ? undefined : await outputFiles(stem, { hasKey: !!key, force: !!options.force });
   const issued = await client.issueCertificate(request);
   for (const warning of issued.warnings) remark(`Warning: ${warning}`);
   if (!files) return print(command, issued, () => (issued.certificate + issued.chain).trimEnd());
@@ -133,7 +151,10 @@ export function addIssueCommands(program: Command): void {
     .option("--api-passthrough <file>", "AWS's ApiPassthrough, as JSON")
     .option("--idempotency-token <token>", "makes it safe to send the same request again")
     .option("--dry-run", "show the decision and the draft, and sign nothing")
-    .option("--out <name>", "write NAME.crt, NAME.chain.pem and NAME.key; without it a CSR's result is printed")
+    .option(
+      "--out <name>",
+      "write NAME.crt, NAME.chain.pem and NAME.key; without it a CSR's result is printed",
+    )
     .option("--force", "replace an existing key file")
     .addHelpText("after", EXAMPLES)
     .action(issue);

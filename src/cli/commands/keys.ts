@@ -27,10 +27,19 @@ function printNewKey(command: Command, key: NewKey, { tokenOnly }: NewKeyOptions
 }
 
 async function create(name: string, options: NewKeyOptions, command: Command): Promise<void> {
-  printNewKey(command, await (await connect(command)).createAccessKey({ name, expiresAt: options.expires }), options);
+  printNewKey(
+    command,
+    await (await connect(command)).createAccessKey({ name, expiresAt: options.expires }),
+    options,
+  );
 }
 
-async function rotate(name: string, accessKeyId: string, options: NewKeyOptions, command: Command): Promise<void> {
+async function rotate(
+  name: string,
+  accessKeyId: string,
+  options: NewKeyOptions,
+  command: Command,
+): Promise<void> {
   const input = { name, accessKeyId, graceSeconds: options.grace, expiresAt: options.expires };
   printNewKey(command, await (await connect(command)).rotateAccessKey(input), options);
 }
@@ -59,7 +68,11 @@ export function addKeyCommands(program: Command): void {
 
   makingKey(key.command("create").description("make a key").argument("<user>")).action(create);
   makingKey(onKey("rotate", "make a new key, and let the old one expire"))
-    .option("--grace <span>", "how long the old key still works, such as 24h; no time by default", durationSeconds)
+    .option(
+      "--grace <span>",
+      "how long the old key still works, such as 24h; no time by default",
+      durationSeconds,
+    )
     .action(rotate);
   key.command("list").description("list a user's keys").argument("<user>").action(list);
 
@@ -67,18 +80,30 @@ export function addKeyCommands(program: Command): void {
     ["disable", "disabled"],
     ["enable", "active"],
   ] as const) {
-    onKey(verb, `${verb} a key`).action(async (name: string, accessKeyId: string, _options: object, command: Command) => {
-      const updated = await (await connect(command)).updateAccessKey({ name, accessKeyId, status });
-      print(command, updated, () => `The key ${accessKeyId} is ${status}`);
-    });
+    onKey(verb, `${verb} a key`).action(
+      async (name: string, accessKeyId: string, _options: object, command: Command) => {
+        const updated = await (await connect(command)).updateAccessKey({ name, accessKeyId, status });
+        print(command, updated, () => `The key ${accessKeyId} is ${status}`);
+      },
+    );
   }
   onKey("expire", "set when a key expires")
     .requiredOption("--at <time>", "a time, a date, or a span from now such as 90d", instant)
     .action(async (name: string, accessKeyId: string, options: { at: string }, command: Command) => {
-      const updated = await (await connect(command)).updateAccessKey({ name, accessKeyId, expiresAt: options.at });
+      const updated = await (await connect(command)).updateAccessKey({
+        name,
+        accessKeyId,
+        expiresAt: options.at,
+      });
       print(command, updated, () => `The key ${accessKeyId} expires at ${updated.expiresAt}`);
     });
-  onKey("delete", "delete a key").action(async (name: string, accessKeyId: string, _options: object, command: Command) => {
-    print(command, await (await connect(command)).deleteAccessKey({ name, accessKeyId }), () => `Deleted key ${accessKeyId}`);
-  });
+  onKey("delete", "delete a key").action(
+    async (name: string, accessKeyId: string, _options: object, command: Command) => {
+      print(
+        command,
+        await (await connect(command)).deleteAccessKey({ name, accessKeyId }),
+        () => `Deleted key ${accessKeyId}`,
+      );
+    },
+  );
 }

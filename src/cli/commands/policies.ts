@@ -3,7 +3,12 @@ import { connect } from "../connect.js";
 import { allItems, commandGroup, readJsonFile, wholeNumber } from "../input.js";
 import { print, table } from "../output.js";
 
-async function put(name: string, file: string, options: { expectedVersion?: number }, command: Command): Promise<void> {
+async function put(
+  name: string,
+  file: string,
+  options: { expectedVersion?: number },
+  command: Command,
+): Promise<void> {
   const document = await readJsonFile(file);
   const saved = await (await connect(command)).putPolicy({ name, document, ...options });
   print(command, saved, () => `Saved policy ${saved.name} as version ${saved.version}`);
@@ -33,7 +38,10 @@ async function remove(name: string, _options: object, command: Command): Promise
 
 async function guardrails(policies: string[], options: { clear?: boolean }, command: Command): Promise<void> {
   const client = await connect(command);
-  const result = policies.length > 0 || options.clear ? await client.putGuardrails({ policies }) : await client.getGuardrails();
+  const result =
+    policies.length > 0 || options.clear
+      ? await client.putGuardrails({ policies })
+      : await client.getGuardrails();
   print(command, result, () => `Guardrails: ${result.policies.join(", ") || "none"}`);
 }
 

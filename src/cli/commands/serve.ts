@@ -22,7 +22,10 @@ function environmentWith(options: HostOptions): Environment {
     CERTGATE_PUBLIC_URL: options.publicUrl,
     CERTGATE_TLS: options.tls ? "auto" : undefined,
   };
-  return { ...process.env, ...Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined)) };
+  return {
+    ...process.env,
+    ...Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined)),
+  };
 }
 
 async function serve(options: HostOptions, command: Command): Promise<void> {
@@ -51,10 +54,12 @@ async function init(options: HostOptions & { recoverAdmin?: boolean }, command: 
   const { recoverAdmin } = await import("../../authority/bootstrap.js");
 
   const dataDir = settings.CERTGATE_DATA_DIR;
-  const endpoint = settings.CERTGATE_PUBLIC_URL ?? urlOf({ tls: false, host: settings.HOST, port: settings.PORT });
+  const endpoint =
+    settings.CERTGATE_PUBLIC_URL ?? urlOf({ tls: false, host: settings.HOST, port: settings.PORT });
   const { gateway, isNew } = await openInstallation({ env, endpoint, publicUrl: endpoint, log: () => {} });
   try {
-    if (options.recoverAdmin && !isNew) await writeCredentials(dataDir, { endpoint, ...(await recoverAdmin(gateway)) });
+    if (options.recoverAdmin && !isNew)
+      await writeCredentials(dataDir, { endpoint, ...(await recoverAdmin(gateway)) });
   } finally {
     await gateway.database.close();
   }

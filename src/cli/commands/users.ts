@@ -16,7 +16,13 @@ interface UserOptions {
 }
 
 function describeUser({ arn, policies, groups, boundary, tags }: User): string {
-  return fields({ User: arn, Policies: policies, Groups: groups, Boundary: boundary, Tags: formatTags(tags) });
+  return fields({
+    User: arn,
+    Policies: policies,
+    Groups: groups,
+    Boundary: boundary,
+    Tags: formatTags(tags),
+  });
 }
 
 /** What the flags leave out is kept, so that adding a policy cannot drop a boundary by accident. */
@@ -92,7 +98,9 @@ function addGroupGroup(program: Command): void {
     .option("--policy <name>", "a policy to attach (repeatable)", repeatable)
     .action(async (name: string, options: { policy?: string[] }, command: Command) => {
       const saved = await (await connect(command)).putGroup({ name, policies: options.policy ?? [] });
-      print(command, saved, () => fields({ Group: saved.arn, Policies: saved.policies, Members: saved.members }));
+      print(command, saved, () =>
+        fields({ Group: saved.arn, Policies: saved.policies, Members: saved.members }),
+      );
     });
   group
     .command("list")
@@ -101,7 +109,11 @@ function addGroupGroup(program: Command): void {
       const client = await connect(command);
       const items = await allItems((cursor) => client.listGroups({ cursor }));
       print(command, { items }, () =>
-        table(items, { NAME: (item) => item.name, POLICIES: (item) => item.policies, MEMBERS: (item) => item.members }),
+        table(items, {
+          NAME: (item) => item.name,
+          POLICIES: (item) => item.policies,
+          MEMBERS: (item) => item.members,
+        }),
       );
     });
   group
@@ -121,8 +133,17 @@ export function addUserCommands(program: Command): void {
     .command("whoami")
     .description("show whom the credentials belong to")
     .action(async (_options: object, command: Command) => {
-      print(command, await (await connect(command)).whoAmI(), ({ arn, sessionArn, policies, boundary, tags }) =>
-        fields({ Caller: arn, Session: sessionArn, Policies: policies, Boundary: boundary, Tags: formatTags(tags) }),
+      print(
+        command,
+        await (await connect(command)).whoAmI(),
+        ({ arn, sessionArn, policies, boundary, tags }) =>
+          fields({
+            Caller: arn,
+            Session: sessionArn,
+            Policies: policies,
+            Boundary: boundary,
+            Tags: formatTags(tags),
+          }),
       );
     });
 }

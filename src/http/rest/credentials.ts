@@ -11,6 +11,7 @@ export interface Presented {
 
 export function presentedCredentials(c: HttpContext): Presented {
   const token = /^Bearer +(\S+)$/i.exec(c.req.header("authorization") ?? "")?.[1];
-  if (token === undefined) throw unauthenticated("credentials_missing", "Send the header Authorization: Bearer <token>");
+  if (token === undefined)
+    throw unauthenticated("credentials_missing", "Send the header Authorization: Bearer <token>");
   return { credentials: bearerToken(token) };
 }

@@ -2,23 +2,23 @@ import type { Hono } from "hono";
 import { endpoints } from "../../api/index.js";
 import type { HttpEnv } from "../context.js";
 import { jsonResponse } from "../problem.js";
-import { openApiDocument } from "./openapi.js";
-import { mountRoutes, type Route } from "./route.js";
-import { certificateRoutes } from "./certificates.js";
-import { policyRoutes } from "./policies.js";
-import { userRoutes } from "./users.js";
-import { templateRoutes } from "./templates.js";
-import { caRoutes } from "./cas.js";
-import { roleRoutes } from "./roles.js";
-import { revocationRoutes } from "./revocation.js";
 import { auditRoutes } from "./audit.js";
-import { operationsRoutes } from "./operations.js";
-import { custodyRoutes } from "./custody.js";
 import { batchRoutes } from "./batches.js";
-import { enrolmentRoutes } from "./enrolment.js";
-import { policyToolRoutes } from "./policy-tools.js";
+import { caRoutes } from "./cas.js";
+import { certificateRoutes } from "./certificates.js";
 import { consoleRoutes } from "./console.js";
+import { custodyRoutes } from "./custody.js";
+import { enrolmentRoutes } from "./enrolment.js";
 import { networkRoutes } from "./networks.js";
+import { openApiDocument } from "./openapi.js";
+import { operationsRoutes } from "./operations.js";
+import { policyRoutes } from "./policies.js";
+import { policyToolRoutes } from "./policy-tools.js";
+import { revocationRoutes } from "./revocation.js";
+import { roleRoutes } from "./roles.js";
+import { mountRoutes, type Route } from "./route.js";
+import { templateRoutes } from "./templates.js";
+import { userRoutes } from "./users.js";
 
 export const ROUTES: readonly Route[] = [
   ...certificateRoutes,

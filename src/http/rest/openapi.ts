@@ -9,7 +9,10 @@ type JsonSchema = Record<string, unknown> & { properties?: Record<string, object
 const PROBLEM = { $ref: "#/components/responses/Problem" };
 
 /** An OpenAPI 3.1 document, made from the schemas that the routes enforce. */
-export function openApiDocument(routes: readonly Route[], endpoints: Readonly<Record<string, Endpoint>>): object {
+export function openApiDocument(
+  routes: readonly Route[],
+  endpoints: Readonly<Record<string, Endpoint>>,
+): object {
   const names = new Map(Object.entries(endpoints).map(([name, endpoint]) => [endpoint, name]));
   const schemas: Record<string, object> = {};
   const paths: Record<string, Record<string, object>> = {};
@@ -35,19 +38,30 @@ export function openApiDocument(routes: readonly Route[], endpoints: Readonly<Re
   const problem = jsonSchema(problemSchema, "output", "Problem", schemas);
   return {
     openapi: "3.1.0",
-    info: { title: "certgate", version: VERSION, description: "A private certificate authority behind IAM policies" },
+    info: {
+      title: "certgate",
+      version: VERSION,
+      description: "A private certificate authority behind IAM policies",
+    },
     security: [{ bearer: [] }],
     paths,
     components: {
       schemas,
       securitySchemes: { bearer: { type: "http", scheme: "bearer" } },
-      responses: { Problem: { description: "Refused", content: { "application/problem+json": { schema: problem } } } },
+      responses: {
+        Problem: { description: "Refused", content: { "application/problem+json": { schema: problem } } },
+      },
     },
   };
 }
 
 /** Recursive schemas refer to their own `$defs`, which move to the document's components. */
-function jsonSchema(schema: z.ZodType, io: "input" | "output", name: string, components: Record<string, object>): JsonSchema {
+function jsonSchema(
+  schema: z.ZodType,
+  io: "input" | "output",
+  name: string,
+  components: Record<string, object>,
+): JsonSchema {
   const text = JSON.stringify(z.toJSONSchema(schema, { io, unrepresentable: "any" }))
     .replaceAll('"#/$defs/', `"#/components/schemas/${name}.`)
     .replaceAll('"$ref":"#"', `"$ref":"#/components/schemas/${name}"`);
@@ -65,7 +79,12 @@ function describeInput(endpoint: Endpoint, input: JsonSchema): object {
 
   const parameters = Object.entries(properties)
     .filter(([name]) => !isInBody(name))
-    .map(([name, schema]) => ({ name, in: inPath.includes(name) ? "path" : "query", required: required.includes(name), schema }));
+    .map(([name, schema]) => ({
+      name,
+      in: inPath.includes(name) ? "path" : "query",
+      required: required.includes(name),
+      schema,
+    }));
   const members = Object.entries(properties).filter(([name]) => isInBody(name));
   if (members.length === 0) return { parameters };
 
@@ -74,5 +93,11 @@ function describeInput(endpoint: Endpoint, input: JsonSchema): object {
     ? properties[endpoint.bodyMember]
     : { ...input, properties: Object.fromEntries(members), required: requiredMembers };
   const file = endpoint.fileMember && { "application/octet-stream": {} };
-  return { parameters, requestBody: { required: requiredMembers.length > 0, content: { "application/json": { schema }, ...file } } };
+  return {
+    parameters,
+    requestBody: {
+      required: requiredMembers.length > 0,
+      content: { "application/json": { schema }, ...file },
+    },
+  };
 }

@@ -39,10 +39,13 @@ export function route<E extends Endpoint>(
       // Before the configuration is read, or a slow upload could keep a revoked right alive.
       const body = await bodyFor(c, endpoint);
       const origin = originOf(c, protocol ?? options.protocol ?? "rest");
-      const output = await c.env.gateway.run({ origin, credentials, optimistic: options.optimistic }, (call) => {
-        c.env.notes.caller = call.caller.arn;
-        return useCase(call, readInput(c, endpoint, body));
-      });
+      const output = await c.env.gateway.run(
+        { origin, credentials, optimistic: options.optimistic },
+        (call) => {
+          c.env.notes.caller = call.caller.arn;
+          return useCase(call, readInput(c, endpoint, body));
+        },
+      );
       return toResponse(c, endpoint, output);
     },
   };
@@ -57,7 +60,10 @@ export function editRoute<E extends Endpoint>(
 }
 
 /** For an endpoint that takes no bearer token: it is public, or its input holds the credential. */
-export function openRoute<E extends Endpoint>(endpoint: E, handle: (c: HttpContext, input: Input<E>) => Reply<E>): Route {
+export function openRoute<E extends Endpoint>(
+  endpoint: E,
+  handle: (c: HttpContext, input: Input<E>) => Reply<E>,
+): Route {
   return {
     endpoint,
     isAuthenticated: false,
@@ -74,10 +80,12 @@ function bodyFor(c: HttpContext, endpoint: Endpoint): Promise<Uint8Array> | unde
 
 function toResponse(c: HttpContext, endpoint: Endpoint, output: unknown): Response {
   if (output instanceof Response) return output;
-  const wasCreated = endpoint.creates && isRecord(output) && output.created !== false && output.dryRun !== true;
+  const wasCreated =
+    endpoint.creates && isRecord(output) && output.created !== false && output.dryRun !== true;
   return jsonResponse(c.env, output, wasCreated ? 201 : 200);
 }
 
 export function mountRoutes(app: Hono<HttpEnv>, routes: readonly Route[]): void {
-  for (const { endpoint, respond } of routes) app.on(endpoint.method, endpoint.path.replace(/\{(\w+)\}/g, ":$1"), respond);
+  for (const { endpoint, respond } of routes)
+    app.on(endpoint.method, endpoint.path.replace(/\{(\w+)\}/g, ":$1"), respond);
 }

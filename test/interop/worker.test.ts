@@ -1,0 +1,89 @@
+import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { generateMasterKey } from "../../src/keys/keyring.js";
+import { allow } from "../support/api.js";
+import { makeCsr, verifyStrictly } from "../support/openssl.js";
+import { startPostgres } from "./support/postgres.js";
+import { startWorker } from "./support/worker.js";
+
+let postgres, databaseUrl, worker;
+beforeAll(async () => {
+  postgres = await startPostgres();
+  databaseUrl = postgres.createDatabase();
+  worker = await startWorker({ databaseUrl });
+});
+afterAll(async () => {
+  await worker?.close();
+  postgres?.stop();
+});
+
+const csrFor = (name) => makeCsr({ subject: `/CN=${name}`, extensions: [`subjectAltName=DNS:${name}`] }).csr;
+
+describe("the bundle in workerd, on Postgres", () => {
+  it.each([
+    ["P-256", []],
+    ["P-384", ["-sha384"]],
+    ["P-521", ["-sha512"]],
+    ["ed25519", []],
+    ["rsa:2048", []],
+    ["rsa:2048", ["-sha1"]],
+    ["rsa:2048", ["-sigopt", "rsa_padding_mode:pss"]],
+  ])("issues for a %s key signed with %j", async (keyType, args) => {
+    const { certificate, chain, serial } = await worker.admin.issueCertificate({
+      csr: makeCsr({ keyType, args }).csr,
+    });
+    expect(verifyStrictly(certificate, chain).output).toBe("c.pem: OK\n");
+    expect(await worker.admin.getCertificate({ serial })).toMatchObject({ certificate, status: "valid" });
+  });
+
+  it("allows a user's own names, denies the others, and records both", async () => {
+    const ownNames = { "ForAllValues:StringLike": { "pki:DnsNames": "*.web.example.com" } };
+    const { client, arn } = await worker.user([allow("acm-pca:IssueCertificate", ownNames)]);
+    await client.issueCertificate({ csr: csrFor("a.web.example.com") });
+    await expect(client.issueCertificate({ csr: csrFor("a.bank.example.com") })).rejects.toMatchObject({
+      status: 403,
+      message: expect.stringContaining("a.bank.example.com"),
+    });
+    const outcomes = postgres.sql(
+      databaseUrl,
+      `SELECT outcome FROM audit_events WHERE caller = '${arn}' ORDER BY id`,
+    );
+    expect(outcomes).toBe("allowed\ndenied");
+  });
+
+  it("serves concurrent requests, each on its own connection", async () => {
+    const csr = csrFor("many.example.com");
+    const issued = await Promise.all(
+      Array.from({ length: 20 }, () => worker.admin.issueCertificate({ csr })),
+    );
+    expect(new Set(issued.map(({ serial }) => serial)).size).toBe(20);
+  });
+
+  it("reads a policy saved as UTF-16", async () => {
+    const body = Buffer.from(
+      `\ufeff${JSON.stringify({ Version: "2012-10-17", Statement: allow("*") })}`,
+      "utf16le",
+    );
+    expect((await worker.request("/v1/policies/wide", { method: "PUT", body })).status).toBe(201);
+  });
+
+  it("refuses to serve with the wrong master key", async () => {
+    const wrong = await startWorker({
+      databaseUrl,
+      credentials: worker.credentials,
+      masterKey: generateMasterKey(),
+    });
+    const reply = await (await wrong.request("/healthz")).json();
+    await wrong.close();
+    expect(reply).toMatchObject({ status: 503, code: "master_key_wrong" });
+  });
+
+  it("answers 503 while the database is down, and recovers", async () => {
+    const csr = csrFor("outage.example.com");
+    postgres.stop();
+    await expect(worker.admin.issueCertificate({ csr })).rejects.toMatchObject({
+      code: "database_unavailable",
+    });
+    postgres.start();
+    expect((await worker.admin.issueCertificate({ csr })).serial).toMatch(/^[0-9a-f]{32}$/);
+  });
+});
