@@ -52,7 +52,7 @@ function readGivenCrl(encoded: Uint8Array): UnverifiedCrl {
 }
 
 // RFC 5280 §5.1. Extensions can narrow what a CRL covers, but cannot make a listed certificate good.
-function readCrl(encoded: Uint8Array): UnverifiedCrl {
+export function readCrl(encoded: Uint8Array): UnverifiedCrl {
   const signed = readSignedObject(readDer(encoded));
   const fields = signed.body.fields();
   fields.optional(Tag.INTEGER);
