@@ -8,7 +8,7 @@ import { readOid } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { badInput, type GatewayError, tooLarge } from "../common/errors.js";
 import { decodeTextLeniently } from "../common/text.js";
-import { readBlocks } from "../x509/pem.js";
+import { describeOtherFile, readBlocks } from "../x509/pem.js";
 
 const MIB = 1024 * 1024;
 /** Content held inside a message. Detached content has no limit. */
@@ -66,7 +66,7 @@ function findMessage(input: MessageInput): Buffer {
   if (others.length > 0)
     throw new DerError(`the file holds ${others.length + 1} messages; give one at a time`);
   if (message) return message.der;
-  throw new DerError(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither DER, PEM nor base64");
+  throw new DerError(describeOtherFile(input, blocks));
 }
 
 // `openssl cms` writes S/MIME unless told otherwise.

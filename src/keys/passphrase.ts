@@ -51,8 +51,10 @@ function unsupported(oid: string): GatewayError {
 
 export function passphraseRefusal(passphrase: string | undefined): GatewayError {
   const options = { field: "passphrase" };
+  // `echo secret > file` on Windows keeps the space before the ">".
+  const hint = passphrase === passphrase?.trim() ? "" : "; the passphrase starts or ends with a space";
   return passphrase
-    ? badInput("passphrase_wrong", "The passphrase is wrong, or the file is damaged", options)
+    ? badInput("passphrase_wrong", `The passphrase is wrong, or the file is damaged${hint}`, options)
     : badInput("passphrase_required", "The file is encrypted; give its passphrase", options);
 }
 

@@ -8,7 +8,7 @@ import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
 import { readOid, readSmallInteger } from "../asn1/values.js";
 import { badInput } from "../common/errors.js";
 import { type Certificate, decodeCertificate } from "../x509/certificate.js";
-import { readBlocks } from "../x509/pem.js";
+import { describeOtherFile, readBlocks } from "../x509/pem.js";
 import { publicKeyOf } from "../x509/public-key.js";
 import { readHashName } from "../x509/signature.js";
 import { Passphrase, passphraseRefusal } from "./passphrase.js";
@@ -33,7 +33,7 @@ export function readPkcs12(bytes: Uint8Array, passphrase: string): Pkcs12Content
   checkKeyFileSize(bytes);
   try {
     const [block] = readBlocks(bytes);
-    if (!block) throw new DerError("it is neither DER nor base64");
+    if (!block) throw new DerError(describeOtherFile(bytes, []));
     if (block.label && block.label !== "PKCS12") throw new DerError(`it is a PEM ${block.label} block`);
     return readPfx(readBer(block.der), passphrase);
   } catch (error) {

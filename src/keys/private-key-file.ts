@@ -5,7 +5,7 @@ import { DerError, Tag } from "../asn1/tags.js";
 import { readOid } from "../asn1/values.js";
 import { badInput, type GatewayError, tooLarge } from "../common/errors.js";
 import { checkKeyStrength } from "../x509/key-strength.js";
-import { type PemBlock, readBlocks, toPem } from "../x509/pem.js";
+import { describeOtherFile, type PemBlock, readBlocks, toPem } from "../x509/pem.js";
 import { publicKeyOf } from "../x509/public-key.js";
 import { Passphrase, passphraseRefusal } from "./passphrase.js";
 
@@ -15,7 +15,7 @@ export const MAX_KEY_FILE_BYTES = 1024 * 1024;
 export function readPrivateKey(input: string | Uint8Array, passphrase?: string): KeyObject {
   checkKeyFileSize(input);
   try {
-    const block = selectKey(readBlocks(input));
+    const block = selectKey(input);
     return checkPrivateKey(block.dekInfo ? openTraditional(block, passphrase) : open(block, passphrase));
   } catch (error) {
     throw error instanceof DerError ? malformed(error.message) : error;
@@ -38,11 +38,11 @@ function malformed(reason: string): GatewayError {
   return badInput("private_key_malformed", `The private key is not readable: ${reason}`);
 }
 
-function selectKey(blocks: PemBlock[]): PemBlock {
+function selectKey(input: string | Uint8Array): PemBlock {
+  const blocks = readBlocks(input);
   const [key, ...others] = blocks.filter(({ label }) => label === undefined || label.endsWith("PRIVATE KEY"));
   if (others.length > 0) throw malformed(`the file holds ${others.length + 1} keys; keep only one`);
-  if (!key)
-    throw malformed(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither PEM, DER nor base64");
+  if (!key) throw malformed(describeOtherFile(input, blocks));
   if (key.label === "OPENSSH PRIVATE KEY") {
     throw malformed("it is in OpenSSH's format; convert it with `ssh-keygen -p -m PKCS8`");
   }

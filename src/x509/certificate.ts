@@ -8,7 +8,7 @@ import { toHex } from "../common/bytes.js";
 import { badInput, tooLarge } from "../common/errors.js";
 import { type Extension, encodeExtensions, readExtensions } from "./extensions.js";
 import { type Name, readName } from "./name.js";
-import { readBlocks } from "./pem.js";
+import { describeOtherFile, readBlocks } from "./pem.js";
 import { type PublicKey, readPublicKey } from "./public-key.js";
 import { normalizeSerial } from "./serial.js";
 import {
@@ -121,7 +121,7 @@ export function readCertificates(input: string | Uint8Array, field: string): [Ce
       .flatMap((block) => certificatesOfBundle(block.der) ?? [block.der])
       .map(decodeCertificate);
     if (first) return [first, ...others];
-    throw new DerError(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither PEM, DER nor base64");
+    throw new DerError(describeOtherFile(input, blocks));
   } catch (error) {
     if (!(error instanceof DerError)) throw error;
     throw badInput("certificate_malformed", `${field} is not a readable certificate: ${error.message}`, {

@@ -7,7 +7,7 @@ import { badInput, GatewayError, tooLarge } from "../common/errors.js";
 import { type Extension, encodeExtensions, RepeatedExtensionError, readExtensions } from "./extensions.js";
 import { checkKeyStrength } from "./key-strength.js";
 import { type Name, readName } from "./name.js";
-import { type PemBlock, readBlocks } from "./pem.js";
+import { describeOtherFile, readBlocks } from "./pem.js";
 import { type PublicKey, readPublicKey } from "./public-key.js";
 import { readSignatureScheme, readSignedObject, verifySignature } from "./signature.js";
 
@@ -39,7 +39,7 @@ export function readCsr(input: string | Uint8Array): VerifiedCsr {
     throw tooLarge("csr_too_large", `The CSR is larger than ${MAX_CSR_BYTES} bytes`, { field: "csr" });
   }
   try {
-    return verifyCsr(selectRequest(readBlocks(input)));
+    return verifyCsr(selectRequest(input));
   } catch (error) {
     throw asCsrError(error);
   }
@@ -65,7 +65,8 @@ function sentInstead(kind: "private_key" | "certificate" | "public_key"): Gatewa
   return badInput(`is_${kind}`, advice[kind]);
 }
 
-function selectRequest(blocks: PemBlock[]): Buffer {
+function selectRequest(input: string | Uint8Array): Buffer {
+  const blocks = readBlocks(input);
   if (blocks.some(({ label }) => label?.includes("PRIVATE KEY"))) throw sentInstead("private_key");
   const requests = blocks.filter(({ label }) => REQUEST_LABELS.includes(label));
   if (requests.length > 1)
@@ -73,7 +74,7 @@ function selectRequest(blocks: PemBlock[]): Buffer {
   if (requests[0]) return requests[0].der;
 
   const label = blocks[0]?.label;
-  if (label === undefined) throw new DerError("it is neither PEM, DER nor base64");
+  if (label === undefined) throw new DerError(describeOtherFile(input, blocks));
   if (label.endsWith("CERTIFICATE")) throw sentInstead("certificate");
   if (label.endsWith("PUBLIC KEY")) throw sentInstead("public_key");
   throw new DerError(`it is a ${label} block, not a CERTIFICATE REQUEST`);

@@ -30,6 +30,13 @@ export function readBlocks(input: string | Uint8Array): PemBlock[] {
   return findBlocks(input, true);
 }
 
+/** What a file is instead, for the message when none of its blocks is of the wanted kind. */
+export function describeOtherFile(input: string | Uint8Array, [first]: readonly PemBlock[]): string {
+  if (first) return `it is a ${first.label} block`;
+  const text = typeof input === "string" ? input : decodeTextLeniently(input);
+  return text.trim() === "" ? "it is empty" : "it is neither PEM, DER nor base64";
+}
+
 function findBlocks(input: string | Uint8Array, mayBeBase64: boolean): PemBlock[] {
   if (typeof input !== "string" && looksLikeDer(input)) return [{ label: undefined, der: asBuffer(input) }];
   const text = withoutEscapes(typeof input === "string" ? input : decodeTextLeniently(input));

@@ -76,7 +76,14 @@ describe("readPrivateKey", () => {
     },
     { defect: "a PKCS#12 file", file: pfx(ec), code: "private_key_malformed", says: "PKCS#12" },
     { defect: "two keys", file: ec.keyPem + rsa.keyPem, code: "private_key_malformed", says: "2 keys" },
-    { defect: "nothing", file: "", code: "private_key_malformed" },
+    { defect: "nothing", file: "\n", code: "private_key_malformed", says: "empty" },
+    {
+      defect: "a stray space",
+      file: files[2],
+      passphrase: `${PASSPHRASE} `,
+      code: "passphrase_wrong",
+      says: "space",
+    },
     { defect: "a weak key", file: makeCsr({ keyType: "rsa:1024" }).key, code: "key_too_weak" },
     { defect: "another curve", file: makeCsr({ keyType: "secp256k1" }).key, code: "key_unsupported" },
     {
