@@ -1,12 +1,5 @@
 import type { Buffer } from "node:buffer";
-import {
-  constants,
-  createVerify,
-  type KeyObject,
-  type SignKeyObjectInput,
-  type Verify,
-  verify,
-} from "node:crypto";
+import { constants, createVerify, type Verify, verify } from "node:crypto";
 import type { DerElement } from "../asn1/reader.js";
 import { constructedTag, DerError } from "../asn1/tags.js";
 import { readBitStringBytes, readNull, readOid, readSmallInteger } from "../asn1/values.js";
@@ -153,15 +146,6 @@ function readPssParameters(parameters: DerElement): SignatureScheme {
     throw unsupported("PSS with two different hashes");
   if (trailerField && readSmallInteger(trailerField) !== 1) throw new DerError("the PSS trailer must be 1");
   return { key: "RSA", hash, pssSaltLength: saltField ? readSmallInteger(saltField) : 20 };
-}
-
-/** The key argument that Node's `crypto.sign` needs for a scheme. For PSS in workerd, see `signPss`. */
-export function keyOptions(
-  key: KeyObject,
-  { pssSaltLength }: SignatureScheme,
-): KeyObject | SignKeyObjectInput {
-  if (pssSaltLength === undefined) return key;
-  return { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: pssSaltLength };
 }
 
 export interface SignatureCheck {
