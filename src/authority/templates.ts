@@ -1,6 +1,6 @@
 import type { Input, Output } from "../api/endpoint.js";
 import type { templateEndpoints } from "../api/templates.js";
-import { badInput, conflict, notFound, quote } from "../common/errors.js";
+import { badInput, conflict, type GatewayError, notFound, quote } from "../common/errors.js";
 import { didYouMean } from "../common/suggest.js";
 import { formatTime } from "../common/time.js";
 import { requireEntry } from "../identity/records.js";
@@ -27,10 +27,17 @@ export interface TemplateRecord {
   definition: TemplateDefinition;
 }
 
+interface VersionRecord extends TemplateRecord {
+  retired?: true;
+}
+
 /** The newest version of each custom template. The entry's version is the template's. */
 export const TEMPLATES: Kind<TemplateRecord> = defineKind("template");
-/** Each version that can still be used, named `Name/V2`: a configuration holds only the latest of an entry. */
-const VERSIONS: Kind<TemplateRecord> = defineKind("templateVersion", "template version");
+/**
+ * Each version, named `Name/V2`, as a configuration holds only the latest of an entry. A retired one
+ * is kept, to decode the certificates that it issued.
+ */
+const VERSIONS: Kind<VersionRecord> = defineKind("templateVersion", "template version");
 
 const versionName = (name: string, version: number): string => `${name}/V${version}`;
 
@@ -39,11 +46,29 @@ const compiled = cachedPer(({ name: reference, body }: Entry<TemplateRecord>): T
   return compileTemplate(name, version as number, body.definition);
 });
 
+function usableEntry(config: Config, name: string, version: number): Entry<VersionRecord> | undefined {
+  const entry = config.get(VERSIONS, versionName(name, version));
+  return entry?.body.retired ? undefined : entry;
+}
+
 function findTemplate(config: Config, name: string, version: number | undefined): Template | undefined {
   const builtIn = BUILT_IN_TEMPLATES.get(name);
   if (builtIn) return (version ?? builtIn.version) === builtIn.version ? builtIn : undefined;
-  const entry = config.get(VERSIONS, versionName(name, version ?? config.lastVersion(TEMPLATES, name)));
+  const entry = usableEntry(config, name, version ?? config.lastVersion(TEMPLATES, name));
   return entry && compiled(entry);
+}
+
+/** The template that a certificate's record names, as `Name/V2`, even if retired. Never issue from it. */
+export function recordedTemplate(config: Config, reference: string): Template | undefined {
+  const entry = config.get(VERSIONS, reference);
+  if (entry) return compiled(entry);
+  const { name, version } = parseTemplateReference(reference);
+  return findTemplate(config, name, version);
+}
+
+/** No version of the template, retired or not, is higher. Zero for a name that was never used. */
+export function newestVersionEver(config: Config, name: string): number {
+  return BUILT_IN_TEMPLATES.get(name)?.version ?? config.lastVersion(TEMPLATES, name);
 }
 
 /** Takes an ARN or a name, with or without a version. */
@@ -62,17 +87,30 @@ export function resolveTemplate(config: Config, reference: string): Template {
 
 /** Every template that a request can use: the built-in ones, and each version of the custom ones. */
 export function usableTemplates(config: Config): Template[] {
-  return [...BUILT_IN_TEMPLATES.values(), ...config.list(VERSIONS).map(compiled)];
+  const custom = config.list(VERSIONS).filter(({ body }) => !body.retired);
+  return [...BUILT_IN_TEMPLATES.values(), ...custom.map(compiled)];
+}
+
+export function listTemplateArns(config: Config): string[] {
+  return usableTemplates(config).map(({ arn }) => arn);
 }
 
 function templateResource(name: string): Resource {
   return { arn: `arn:aws:acm-pca:::template/${name}` };
 }
 
-function usableVersions(config: Config, name: string): number[] {
-  if (BUILT_IN_TEMPLATES.has(name)) return [1];
+function usableEntries(config: Config, name: string): Entry<VersionRecord>[] {
   const everSaved = Array.from({ length: config.lastVersion(TEMPLATES, name) }, (_, index) => index + 1);
-  return everSaved.filter((version) => config.get(VERSIONS, versionName(name, version)));
+  return everSaved.flatMap((version) => usableEntry(config, name, version) ?? []);
+}
+
+function versionOf({ name }: Entry<unknown>): number {
+  return parseTemplateReference(name).version as number;
+}
+
+function noSuchTemplate(name: string, version: number | undefined): GatewayError {
+  const wanted = version === undefined ? name : versionName(name, version);
+  return notFound("template_not_found", `There is no template ${quote(wanted)}`);
 }
 
 function summaryView(config: Config, template: Template): Summary {
@@ -83,15 +121,12 @@ function summaryView(config: Config, template: Template): Summary {
 
 function templateView(config: Config, name: string, version?: number): Output<Api["getTemplate"]> {
   const template = findTemplate(config, name, version);
-  if (!template) {
-    const wanted = version === undefined ? name : versionName(name, version);
-    throw notFound("template_not_found", `There is no template ${quote(wanted)}`);
-  }
+  if (!template) throw noSuchTemplate(name, version);
   return {
     ...summaryView(config, template),
     definition: template.custom?.definition,
     valuesSchema: valuesJsonSchema(template),
-    versions: usableVersions(config, name),
+    versions: template.custom ? usableEntries(config, name).map(versionOf) : [template.version],
   };
 }
 
@@ -137,11 +172,12 @@ export function stageTemplateDeletion(
     );
   }
 
+  const retiring = usableEntries(edit.config, name).filter(
+    (entry) => version === undefined || versionOf(entry) === version,
+  );
+  if (retiring.length === 0) throw noSuchTemplate(name, version);
+  for (const entry of retiring) edit.put(VERSIONS, entry.name, { ...entry.body, retired: true });
   if (version === undefined) edit.delete(TEMPLATES, name);
-  else templateView(edit.config, name, version);
-  for (const retired of version === undefined ? usableVersions(edit.config, name) : [version]) {
-    edit.delete(VERSIONS, versionName(name, retired));
-  }
   return DELETED;
 }
 

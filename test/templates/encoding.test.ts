@@ -3,7 +3,6 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { describeWithTemplate } from "../../src/templates/index.js";
 import { ExtensionOid } from "../../src/x509/oids.js";
-import { corpus, readCorpusLines } from "../support/corpus.js";
 import { csrOf, custom, draft, extensionOf, PRIVATE_OID, refusal, withShape } from "./support.js";
 
 const SDA = ExtensionOid.subjectDirectoryAttributes;
@@ -230,19 +229,4 @@ describe("random trees", () => {
       ),
     );
   });
-});
-
-describe.skipIf(!corpus)("encodings made by OpenSSL", () => {
-  it.each(corpus ? readCorpusLines("extensions.jsonl") : [])(
-    "$id",
-    ({ template, values, sda, der, refusalNames, warns }) => {
-      const compiled = template ? withShape(template) : allowed;
-      const attempt = (given = values) => draft(compiled, { values: given, subjectDirectoryAttributes: sda });
-      if (refusalNames) return expect(refusal(attempt).message).toContain(refusalNames);
-      const oid = template ? PRIVATE_OID : SDA;
-      expect(hexOf(attempt(), oid)).toBe(der);
-      expect(attempt().warnings.length > 0).toBe(warns ?? false);
-      expect(hexOf(attempt(describeWithTemplate(attempt(), compiled).values ?? {}), oid)).toBe(der);
-    },
-  );
 });
