@@ -11,10 +11,14 @@ import type { RevocationSettings } from "./revocation-settings.js";
 
 export interface CaRecord {
   type: "ROOT" | "SUBORDINATE";
-  /** What an admin set. `caStatus` adds what the clock and a deletion imply. */
+  /** What an admin set. `caStatus` adds what the clock, a revocation and a deletion imply. */
   state: "PENDING_CERTIFICATE" | "ACTIVE" | "DISABLED";
   /** Set while the CA is deleted. Times are RFC 3339. */
   restorableUntil?: string | undefined;
+  /** Set once the time to restore has passed and the gateway has let go of the key. The record stays, for its certificates. */
+  purgedAt?: string | undefined;
+  /** Set when its certificate, or one above it, is revoked. Installing a certificate in place of that one clears it. */
+  revokedAt?: string | undefined;
   key: KeyReference;
   keySpec: KeySpec;
   signingAlgorithm: SigningAlgorithm;
@@ -29,13 +33,28 @@ export interface CaRecord {
   tags: Tags;
   createdAt: string;
   stateChangedAt: string;
+  /** Hashes of the idempotency token and of the request that made it. */
+  creation?: { tokenId: string; requestHash: string } | undefined;
+  /** `certificate` and `chain` as they were spelt when installed. Terraform compares the bytes. */
+  installedText?: { certificate?: string | undefined; chain?: string | undefined } | undefined;
+  aws?: AwsSettings | undefined;
+}
+
+/** What came through the AWS API, kept only so that it can be read back as it was sent. */
+export interface AwsSettings {
+  configuration?: object | undefined;
+  revocation?: object | undefined;
+  keyStorageSecurityStandard?: string | undefined;
+  permissions?:
+    | { principal: string; sourceAccount: string; actions: string[]; createdAt: string }[]
+    | undefined;
 }
 
 /** Named by the CA's UUID. */
 export const CAS: Kind<CaRecord> = defineKind("ca", "CA");
 
 export type Ca = Entry<CaRecord>;
-export type CaStatus = CaRecord["state"] | "EXPIRED" | "DELETED";
+export type CaStatus = CaRecord["state"] | "EXPIRED" | "REVOKED" | "DELETED";
 
 /** The CA's own certificate first, the root last. Empty until a certificate is installed. */
 export const chainOf: (ca: Ca) => readonly Certificate[] = cachedPer(({ body }) =>
@@ -46,6 +65,7 @@ export const chainOf: (ca: Ca) => readonly Certificate[] = cachedPer(({ body }) 
 
 export function caStatus(ca: Ca, now: Date): CaStatus {
   if (ca.body.restorableUntil !== undefined) return "DELETED";
+  if (ca.body.revokedAt !== undefined) return "REVOKED";
   const [certificate] = chainOf(ca);
   return certificate && certificate.notAfter < now ? "EXPIRED" : ca.body.state;
 }

@@ -1,0 +1,60 @@
+import { type Config, cachedPer } from "../../store/config.js";
+import type { Certificate } from "../../x509/certificate.js";
+import { type CsrContent, readCsr } from "../../x509/csr.js";
+import { type PublicKey, secretFingerprint } from "../../x509/public-key.js";
+import type { ConfigEdit } from "../edit.js";
+import { CAS, type Ca, chainOf } from "./record.js";
+
+/** A CA's name and key: its certificate's, or its CSR's while it has none. */
+export const identityOf: (ca: Ca) => CsrContent = cachedPer((ca) => chainOf(ca)[0] ?? readCsr(ca.body.csr));
+
+export const fingerprintOf: (key: PublicKey) => string = cachedPer(secretFingerprint);
+
+const casByKey = cachedPer(
+  (config: Config) => new Map(config.list(CAS).map((ca) => [fingerprintOf(identityOf(ca).publicKey), ca])),
+);
+
+/** A key serves one CA, so the keys in a chain say which CAs of ours it passes through. */
+export function caWithKey(config: Config, key: PublicKey): Ca | undefined {
+  return casByKey(config).get(fingerprintOf(key));
+}
+
+/** Nothing for a root, a pending CA, or one whose parent is kept elsewhere. */
+export function parentOf(config: Config, ca: Ca): Ca | undefined {
+  const issuer = chainOf(ca)[1];
+  return issuer && caWithKey(config, issuer.publicKey);
+}
+
+/** Where a key stands in a CA's chain: 0 if it is the CA's own, -1 if it is not there. */
+export function levelOfKey(ca: Ca, key: PublicKey): number {
+  return chainOf(ca).findIndex(({ publicKey }) => fingerprintOf(publicKey) === fingerprintOf(key));
+}
+
+/** Every CA below this one, at any depth. */
+export function descendantsOf(config: Config, ca: Ca): Ca[] {
+  return config.list(CAS).filter((other) => levelOfKey(other, identityOf(ca).publicKey) > 0);
+}
+
+export interface RevokedCaCertificate {
+  certificate: Certificate;
+  /** Then every certificate for that key is worthless, also a newer one. */
+  isKeyCompromised: boolean;
+  at: Date;
+}
+
+/** Stops every CA that depends on a certificate being revoked in this edit. Returns their ids. */
+export function stageCaRevocation(edit: ConfigEdit, revoked: RevokedCaCertificate): string[] {
+  const { config } = edit;
+  const { certificate, isKeyCompromised } = revoked;
+  const dependsOnIt = (ca: Ca): boolean =>
+    isKeyCompromised
+      ? levelOfKey(ca, certificate.publicKey) >= 0
+      : chainOf(ca).some(({ der }) => der.equals(certificate.der));
+  const direct = config.list(CAS).filter(dependsOnIt);
+  const stopped = [...new Set(direct.flatMap((ca) => [ca, ...descendantsOf(config, ca)]))];
+
+  const at = revoked.at.toISOString();
+  for (const { name, body } of stopped)
+    edit.put(CAS, name, { ...body, revokedAt: body.revokedAt ?? at, stateChangedAt: at });
+  return stopped.map(({ name }) => name);
+}
