@@ -4,6 +4,7 @@ import { compileTemplate, draftCertificate } from "../src/templates/index.js";
 import { readCsr } from "../src/x509/csr.js";
 import { buildName } from "../src/x509/name.js";
 import { AttributeOid } from "../src/x509/oids.js";
+import type { Figure } from "./figure.js";
 
 const FEW = 1000;
 const ROUNDS = 9;
@@ -39,4 +40,15 @@ export async function sdaScalingRatio(): Promise<number> {
   const [few, many] = [attributesJson(FEW), attributesJson(10 * FEW)];
   const ratios = Array.from({ length: ROUNDS }, () => cpuPerDraft(many, 1) / cpuPerDraft(few, 10));
   return ratios.sort((left, right) => left - right)[ROUNDS >> 1] as number;
+}
+
+export async function measureSda(): Promise<Figure[]> {
+  return [
+    {
+      name: "Ten times the subject directory attributes",
+      value: await sdaScalingRatio(),
+      unit: "times the CPU",
+      atMost: 15,
+    },
+  ];
 }

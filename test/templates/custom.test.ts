@@ -1,4 +1,3 @@
-import { readFileSync } from "node:fs";
 import Ajv from "ajv/dist/2020.js";
 import { describe, expect, it } from "vitest";
 import {
@@ -14,6 +13,7 @@ import {
   csrOf,
   custom,
   draft,
+  example,
   extensionOf,
   makeCa,
   PRIVATE_OID,
@@ -217,8 +217,6 @@ describe("the JSON Schema of the values", () => {
 });
 
 describe("the examples", async () => {
-  const example = (file) =>
-    JSON.parse(readFileSync(new URL(`../../examples/templates/${file}.json`, import.meta.url)));
   const notAfter = new Date("9999-12-31T23:59:59Z");
   const ca = await makeCa({ validity: undefined, notAfter });
 

@@ -1,7 +1,5 @@
-import { readFileSync } from "node:fs";
 import { afterAll, describe, expect, it } from "vitest";
 import { recordedTemplate } from "../../src/authority/templates.js";
-import { packagePath } from "../../src/runtime/package-files.js";
 import { readCertificates } from "../../src/x509/certificate.js";
 import { ExtensionOid } from "../../src/x509/oids.js";
 import { allow, uniqueName } from "../support/api.js";
@@ -10,15 +8,13 @@ import { startGateway } from "../support/gateway.js";
 import { makeCsr, verifyStrictly } from "../support/openssl.js";
 import { cliFor } from "../support/process.js";
 import { corpusCases, issueCorpusCase } from "./corpus.js";
-import { extensionOf, PRIVATE_OID } from "./support.js";
+import { example, examplePath, extensionOf, PRIVATE_OID } from "./support.js";
 
 const server = await startGateway();
 afterAll(() => server.close());
 const { admin } = server;
 const { csr } = makeCsr();
 
-const examplePath = (file) => packagePath("examples", "templates", `${file}.json`);
-const example = (file) => JSON.parse(readFileSync(examplePath(file), "utf8"));
 const marked = (value) => ({
   base: "EndEntityCertificate",
   customExtensions: [{ oid: PRIVATE_OID, template: { type: "INTEGER", value } }],

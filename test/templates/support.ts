@@ -1,5 +1,7 @@
+import { readFileSync } from "node:fs";
 import { createCsr, signObject } from "../../src/keys/signer.js";
 import { generatePrivateKey, softwareSigner } from "../../src/keys/software-signer.js";
+import { packagePath } from "../../src/runtime/package-files.js";
 import {
   BUILT_IN_TEMPLATES,
   compileTemplate,
@@ -65,6 +67,9 @@ export function refusal(work) {
   }
   throw new Error("It was not refused");
 }
+
+export const examplePath = (file) => packagePath("examples", "templates", `${file}.json`);
+export const example = (file) => JSON.parse(readFileSync(examplePath(file), "utf8"));
 
 export const pemOf = (...certificates) => certificatesToPem(certificates.map(({ der }) => der));
 
