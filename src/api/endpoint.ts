@@ -18,6 +18,8 @@ export interface Endpoint<In extends z.ZodObject = z.ZodObject, Out extends z.Zo
   bodyMember?: string;
   /** A body that is not JSON is a file, and becomes this member. */
   fileMember?: string;
+  /** The reply is a file, not JSON. The client's method gives its text. */
+  download?: boolean;
   /** Replaces the limit of 1 MiB. */
   maxBodyBytes?: number;
 }

@@ -13,6 +13,7 @@ import { AttributeOid } from "../x509/oids.js";
 import { toPem } from "../x509/pem.js";
 import { WHOLE_GATEWAY } from "./access.js";
 import { stageAccessKey } from "./access-keys.js";
+import { newAuditKey } from "./audit/checkpoints.js";
 import { createKey } from "./ca/keys.js";
 import { CAS, type CaRecord, caArn } from "./ca/record.js";
 import { Call } from "./call.js";
@@ -51,6 +52,7 @@ export async function bootstrap(gateway: Gateway, options: BootstrapOptions): Pr
   });
   // Sealed by the keyring alone: if another instance wins, this one must not remember its own under the same id.
   edit.putSecret(gateway.secrets.keyring.seal(SESSION_KEY_ID, randomBytes(32)));
+  edit.putSecret(await newAuditKey(gateway));
   const entries = [
     await stageCa(gateway, edit, { id: rootId, parentId: undefined }),
     await stageCa(gateway, edit, { id: issuingId, parentId: rootId }),

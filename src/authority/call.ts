@@ -18,6 +18,7 @@ import { checkDelegation } from "./delegation.js";
 import { ConfigEdit } from "./edit.js";
 import type { Gateway } from "./gateway.js";
 import { checkLockout } from "./lockout.js";
+import { metricsOf } from "./metrics.js";
 
 export type Protocol = "rest" | "aws" | "est" | "batch" | "console" | "internal";
 
@@ -143,7 +144,7 @@ export class Call {
   /** Commits these entries together with the other decisions so far. A refused entry's event stays to be recorded. */
   async commit(entries: readonly LedgerEntry[]): Promise<Refusals> {
     const { refusals, written } = await this.#append(this.gateway.ledger, entries);
-    for (const event of written) this.#unrecorded.delete(event);
+    this.#markRecorded(written);
     return refusals;
   }
 
@@ -153,7 +154,7 @@ export class Call {
       const result = await work(transaction);
       return { result, ...(await this.#append(directLedger(transaction), [])) };
     });
-    for (const event of written) this.#unrecorded.delete(event);
+    this.#markRecorded(written);
     return result;
   }
 
@@ -187,6 +188,14 @@ export class Call {
     if (this.#unrecorded.size > 0) await this.commit([]);
     if (this.#isConfirmed) return;
     if ((await this.gateway.currentConfig()).revision !== this.#config.revision) throw new StaleConfig();
+  }
+
+  #markRecorded(events: readonly AuditEvent[]): void {
+    const metrics = metricsOf(this.gateway);
+    for (const event of events) {
+      this.#unrecorded.delete(event);
+      metrics.countDecision(event);
+    }
   }
 
   #withOrigin(access: Access): Access {

@@ -1,4 +1,5 @@
 import type { Page } from "../api/shared.js";
+import { badInput, type GatewayError } from "../common/errors.js";
 import { formatTime } from "../common/time.js";
 import type { Entry } from "../store/config.js";
 
@@ -26,3 +27,12 @@ export function pageByName<Source extends { name: string }, View>(
 }
 
 export const DELETED = { deleted: true } as const;
+
+export function badCursor(): GatewayError {
+  return badInput("cursor_invalid", "cursor is not one that this list gave out", { field: "cursor" });
+}
+
+export function numericCursor(cursor: string | undefined): number | undefined {
+  if (cursor !== undefined && !/^\d{1,15}$/.test(cursor)) throw badCursor();
+  return cursor === undefined ? undefined : Number(cursor);
+}

@@ -55,9 +55,9 @@ export function createClient(options: ClientOptions): CertgateClient {
   const table: Readonly<Record<string, Endpoint>> = endpoints;
   const send = (name: string, input: object = {}): Promise<Response> =>
     request(options, table[name] as Endpoint, input);
-  const methods = Object.keys(table).map((name) => [
+  const methods = Object.entries(table).map(([name, { download }]) => [
     name,
-    async (input?: object) => (await send(name, input)).json(),
+    async (input?: object) => (await send(name, input))[download ? "text" : "json"](),
   ]);
   return { ...Object.fromEntries(methods), send };
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { Gateway } from "../authority/gateway.js";
+import { metricsOf } from "../authority/metrics.js";
 import { unavailable } from "../common/errors.js";
 import type { App } from "./app.js";
 import type { Bindings, Connection } from "./context.js";
@@ -26,12 +27,14 @@ export async function serveRequest(
   const response = await withinCapacity(app, request, bindings);
 
   const { status } = response;
+  const elapsed = performance.now() - started;
+  metricsOf(gateway).countRequest(status, elapsed / 1000);
   gateway.log(status >= 500 ? "error" : status === 401 ? "warn" : "info", "request", {
     requestId: bindings.requestId,
     method: request.method,
     path: pathOf(request.url),
     status,
-    ms: Math.round((performance.now() - started) * 10) / 10,
+    ms: Math.round(elapsed * 10) / 10,
     sourceIp: connection.sourceIp,
     ...bindings.notes,
   });

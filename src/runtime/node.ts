@@ -1,11 +1,12 @@
 import { randomUUID } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { sql } from "drizzle-orm";
+import { checkpointAuditLog } from "../authority/audit/checkpoints.js";
 import type { Gateway } from "../authority/gateway.js";
 import { runScheduledJobs } from "../authority/jobs.js";
 import { unavailable } from "../common/errors.js";
 import type { Log } from "../common/log.js";
-import { MINUTE } from "../common/time.js";
+import { MINUTE, SECOND } from "../common/time.js";
 import { type App, createApp, createPublicApp } from "../http/app.js";
 import { problemResponse } from "../http/problem.js";
 import { serveRequest } from "../http/serve.js";
@@ -32,6 +33,9 @@ export interface ServerOptions {
   env?: Environment;
   log?: Log;
 }
+
+/** An event is tamper-evident once a checkpoint covers it, so this runs more often than other upkeep. */
+const CHECKPOINT_INTERVAL = 5 * SECOND;
 
 /** Starts the gateway on Node, and resolves once it is ready. */
 export async function startServer({
@@ -81,6 +85,7 @@ export async function startServer({
     await pointCredentialsAt(settings.CERTGATE_DATA_DIR, main.url, identity?.caBundle);
 
     upkeep.every(MINUTE, renewTls);
+    upkeep.every(CHECKPOINT_INTERVAL, () => checkpointAuditLog(gateway), { alsoOnStop: true });
     upkeep.every(MINUTE, () => runScheduledJobs(gateway));
     if (gateway.database.kind === "embedded") upkeep.every(10 * MINUTE, () => tidyEmbedded(gateway));
     ready = gateway;

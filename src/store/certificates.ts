@@ -1,7 +1,7 @@
 import { and, asc, desc, eq, gt, gte, inArray, isNotNull, isNull, lt, lte, type SQL, sql } from "drizzle-orm";
 import { certificateNames, certificates } from "../../db/schema/ledger.js";
 import { revocations } from "../../db/schema/revocation.js";
-import type { Queries } from "./database.js";
+import { type Queries, when } from "./database.js";
 
 export type StoredCertificate = typeof certificates.$inferSelect & {
   revocation: { reason: string; revokedAt: Date } | null;
@@ -84,8 +84,6 @@ function following({ order, after }: CertificatePage): SQL | undefined {
 
 /** A condition on `certificates`, left-joined with `revocations`. */
 export function matching(filter: CertificateFilter, now: Date): SQL | undefined {
-  const when = <T>(value: T | undefined, condition: (value: T) => SQL | undefined): SQL | undefined =>
-    value === undefined ? undefined : condition(value);
   return and(
     when(filter.caIds, (ids) => inArray(certificates.caId, [...ids])),
     when(filter.serials, (serials) => inArray(certificates.serial, [...serials])),

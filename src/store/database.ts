@@ -19,6 +19,11 @@ export async function rowsOf<Row>(queries: Queries, statement: SQL): Promise<Row
   return Array.isArray(result) ? result : result.rows;
 }
 
+/** A condition for a filter's member, if it is given. */
+export function when<T>(value: T | undefined, condition: (value: T) => SQL | undefined): SQL | undefined {
+  return value === undefined ? undefined : condition(value);
+}
+
 /** The driver's own error. Drizzle's wrapper quotes every parameter, which must not reach a log. */
 export function driverError(error: unknown): unknown {
   return error instanceof DrizzleQueryError ? error.cause : error;

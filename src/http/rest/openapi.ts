@@ -21,13 +21,16 @@ export function openApiDocument(
     const operationId = names.get(endpoint) as string;
     const input = jsonSchema(endpoint.input, "input", `${operationId}Input`, schemas);
     const output = jsonSchema(endpoint.output, "output", `${operationId}Output`, schemas);
-    const success = { description: "Done", content: { "application/json": { schema: output } } };
+    const success = {
+      description: "Done",
+      content: { [endpoint.download ? "*/*" : "application/json"]: { schema: output } },
+    };
     paths[endpoint.path] = {
       ...paths[endpoint.path],
       [endpoint.method.toLowerCase()]: {
         operationId,
         summary: endpoint.summary,
-        tags: [endpoint.path.split("/")[2]],
+        tags: [endpoint.path.replace("/v1", "").split("/")[1]],
         ...(!isAuthenticated && { security: [] }),
         ...describeInput(endpoint, input),
         responses: { 200: success, ...(endpoint.creates && { 201: success }), default: PROBLEM },
