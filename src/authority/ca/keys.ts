@@ -1,23 +1,30 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import { createPrivateKey, type KeyObject, randomUUID } from "node:crypto";
+import { readDer } from "../../asn1/reader.js";
 import { badInput, quote, unavailable } from "../../common/errors.js";
+import { checkedSigner, signerFailure } from "../../keys/checked-signer.js";
 import type { SealedSecret } from "../../keys/keyring.js";
 import type { Signer } from "../../keys/signer.js";
 import { generatePrivateKey, type KeySpec, softwareSigner } from "../../keys/software-signer.js";
 import { cachedPer } from "../../store/config.js";
+import { type PublicKey, readPublicKey } from "../../x509/public-key.js";
 import type { Gateway } from "../gateway.js";
+import { type Ca, chainOf } from "./record.js";
 
 /** Where a private key is: `sealed` in the database, or with a custodian such as `pkcs11` or `kms`. */
 export interface KeyReference {
   custody: string;
   id: string;
+  /** For a custodian's key: its SubjectPublicKeyInfo when it was made, in base64. */
+  publicKey?: string | undefined;
 }
 
 /** Keeps keys outside the database. */
 export interface KeyCustodian {
   /** Makes a key and returns its id. */
   create(spec: KeySpec): Promise<string>;
-  open(id: string): Promise<Signer>;
+  /** Given the public key, it need not look that up. Its signatures are not trusted until verified. */
+  open(id: string, publicKey?: PublicKey): Promise<Signer>;
 }
 
 export type KeyCustodians = Readonly<Record<string, KeyCustodian>>;
@@ -39,22 +46,66 @@ export function sealKey(gateway: Gateway, privateKey: KeyObject): NewKey {
 
 export async function createKey(gateway: Gateway, spec: KeySpec, custody: string = SEALED): Promise<NewKey> {
   if (custody === SEALED) return sealKey(gateway, await generatePrivateKey(spec));
-  const custodian = Object.hasOwn(gateway.custodians, custody) ? gateway.custodians[custody] : undefined;
-  if (!custodian)
-    throw badInput("custody_unknown", `This gateway has no key store ${quote(custody)} configured`);
-  const reference = { custody, id: await custodian.create(spec) };
-  return { reference, signer: await openSigner(gateway, reference), secret: undefined };
+  const custodian = findCustodian(gateway, custody);
+  if (!custodian) {
+    const known = [SEALED, ...Object.keys(gateway.custodians)].join(", ");
+    const detail = `This gateway has no key store ${quote(custody)} configured; it has ${known}`;
+    throw badInput("custody_unknown", detail, { field: "custody" });
+  }
+  try {
+    const id = await custodian.create(spec);
+    const signer = await custodian.open(id);
+    return {
+      reference: { custody, id, publicKey: signer.publicKey.der.toString("base64") },
+      signer: checkedSigner(signer, signer.publicKey),
+      secret: undefined,
+    };
+  } catch (cause) {
+    throw signerFailure(`The key store ${quote(custody)} could not make a key`, cause);
+  }
+}
+
+function findCustodian({ custodians }: Gateway, custody: string): KeyCustodian | undefined {
+  return Object.hasOwn(custodians, custody) ? custodians[custody] : undefined;
 }
 
 const signerOf = cachedPer((pkcs8: Buffer) =>
   softwareSigner(createPrivateKey({ key: pkcs8, format: "der", type: "pkcs8" })),
 );
 
-/** May query the database, so never call it inside a transaction. */
-export async function openSigner(gateway: Gateway, { custody, id }: KeyReference): Promise<Signer> {
-  if (custody === SEALED) return signerOf(await gateway.secrets.open(id));
-  const custodian = gateway.custodians[custody];
+const recordedKeyOf = cachedPer(({ publicKey }: KeyReference) =>
+  publicKey === undefined ? undefined : readPublicKey(readDer(Buffer.from(publicKey, "base64"))),
+);
+
+/**
+ * The signer gives only signatures that verify under `expected`, by default the key that was made.
+ * May query the database, so never call it inside a transaction.
+ */
+export async function openSigner(
+  gateway: Gateway,
+  reference: KeyReference,
+  expected: PublicKey | undefined = recordedKeyOf(reference),
+): Promise<Signer> {
+  const { custody, id } = reference;
+  if (custody === SEALED) {
+    const signer = signerOf(await gateway.secrets.open(id));
+    if (expected && !signer.publicKey.keyBytes.equals(expected.keyBytes))
+      throw unavailable("signature_invalid", "The sealed key is not the key in the CA's certificate");
+    return signer;
+  }
+
+  const custodian = findCustodian(gateway, custody);
   if (!custodian)
     throw unavailable("signer_unavailable", `This instance has no key store ${quote(custody)} configured`);
-  return custodian.open(id);
+  if (!expected) throw unavailable("signer_unavailable", `No public key is on record for the key ${id}`);
+  try {
+    return checkedSigner(await custodian.open(id, expected), expected);
+  } catch (cause) {
+    throw signerFailure(`The key store ${quote(custody)} could not open the key`, cause);
+  }
+}
+
+/** A CA's key, held to the public key in its certificate once it has one. */
+export function openCaSigner(gateway: Gateway, ca: Ca): Promise<Signer> {
+  return openSigner(gateway, ca.body.key, chainOf(ca)[0]?.publicKey);
 }
