@@ -74,9 +74,9 @@ function encodeBits(value: unknown): EncodedValue | undefined {
 }
 
 export const BASIC_TYPES = {
-  AutoString: textType([Tag.PRINTABLE_STRING, Tag.UTF8_STRING], "text", ANY_TEXT),
-  UTF8String: textType([Tag.UTF8_STRING], "text", ANY_TEXT),
-  IA5String: textType([Tag.IA5_STRING], "ASCII text", "^[\\u0001-\\u007f]*$"),
+  AutoString: textType([Tag.PRINTABLE_STRING, Tag.UTF8_STRING], "Unicode text without NUL", ANY_TEXT),
+  UTF8String: textType([Tag.UTF8_STRING], "Unicode text without NUL", ANY_TEXT),
+  IA5String: textType([Tag.IA5_STRING], "ASCII text without NUL", "^[\\u0001-\\u007f]*$"),
   NumericString: textType([Tag.NUMERIC_STRING], "text of digits and spaces", "^[0-9 ]*$"),
   PrintableString: textType(
     [Tag.PRINTABLE_STRING],
