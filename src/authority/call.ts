@@ -43,6 +43,8 @@ export type Grant = Verdict & { readonly [allowed]: true };
 /** The remembered configuration was out of date, and nothing was written. The request starts again. */
 export class StaleConfig extends Error {}
 
+export type Commit = (entries: readonly LedgerEntry[]) => Promise<Refusals>;
+
 interface CallOptions {
   gateway: Gateway;
   origin: Origin;
@@ -138,6 +140,8 @@ export class Call {
   fail(event: AuditEvent, error: unknown): void {
     if (event.outcome !== "allowed") return;
     event.outcome = "failed";
+    // The serial of a certificate that was never committed.
+    if (event.action === "acm-pca:IssueCertificate") event.serial = undefined;
     event.detail.error = error instanceof GatewayError ? error.code : "internal_error";
   }
 
@@ -148,27 +152,48 @@ export class Call {
     return refusals;
   }
 
-  /** Runs `work` in a transaction that also records the decisions so far. It must query only through `transaction`. */
-  async transaction<T>(work: (transaction: Queries) => Promise<T>): Promise<T> {
-    const { result, written } = await this.gateway.queries.transaction(async (transaction) => {
-      const result = await work(transaction);
-      return { result, ...(await this.#append(directLedger(transaction), [])) };
-    });
-    this.#markRecorded(written);
-    return result;
+  /**
+   * Runs `work` in a transaction that also records the decisions so far. It must query only through
+   * `transaction`, and write ledger entries only through `commit`.
+   */
+  async transaction<T>(work: (transaction: Queries, commit: Commit) => Promise<T>): Promise<T> {
+    const recorded: AuditEvent[] = [];
+    try {
+      const result = await this.gateway.queries.transaction(async (transaction) => {
+        const commit: Commit = async (entries) => {
+          const { refusals, written } = await this.#append(directLedger(transaction), entries);
+          for (const event of written) this.#unrecorded.delete(event);
+          recorded.push(...written);
+          return refusals;
+        };
+        const outcome = await work(transaction, commit);
+        await commit([]);
+        return outcome;
+      });
+      this.#markRecorded(recorded);
+      return result;
+    } catch (error) {
+      for (const event of recorded) this.#unrecorded.add(event);
+      throw error;
+    }
   }
 
   /**
    * Changes configuration, all or nothing. Edits take turns: `change` sees the latest configuration,
    * and must call `authorize` itself. It is synchronous so that the lock is held briefly.
+   * `alongside` writes to other tables in the same commit.
    */
-  async edit<T>(change: (edit: ConfigEdit) => T): Promise<T> {
+  async edit<T>(
+    change: (edit: ConfigEdit) => T,
+    alongside?: (transaction: Queries) => Promise<void>,
+  ): Promise<T> {
     const { result, saved } = await this.transaction(async (transaction) => {
       await lockConfig(transaction);
       this.#adopt(await loadConfig(transaction, this.#config));
 
       const edit = new ConfigEdit(this.#config, { savedBy: this.#caller.arn, savedAt: this.now });
       const result = change(edit);
+      await alongside?.(transaction);
       if (edit.isEmpty) return { result, saved: this.#config };
 
       const grant = [...this.#unrecorded].findLast(({ outcome }) => outcome === "allowed");

@@ -37,6 +37,8 @@ export const PurposeOid = {
   ipsecIKE: "1.3.6.1.5.5.7.3.17",
   smartCardLogon: "1.3.6.1.4.1.311.20.2.2",
   documentSigning: "1.3.6.1.4.1.311.10.3.12",
+  /** Our own, under the arc where anyone may derive an OID from a random GUID. */
+  batchManifest: "1.2.840.113556.1.8000.2554.50311.7702.41208.19533.39461.9120733.4471906",
   certificateTransparency: "1.3.6.1.4.1.11129.2.4.4",
 } as const;
 

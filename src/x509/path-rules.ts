@@ -28,9 +28,14 @@ const EXPLICIT_PURPOSES: ReadonlySet<string> = new Set([
   PurposeOid.codeSigning,
   PurposeOid.OCSPSigning,
   PurposeOid.timeStamping,
+  PurposeOid.batchManifest,
 ]);
 
-const SIGNING_PURPOSES: ReadonlySet<string> = new Set([PurposeOid.clientAuth, PurposeOid.codeSigning]);
+const SIGNING_PURPOSES: ReadonlySet<string> = new Set([
+  PurposeOid.clientAuth,
+  PurposeOid.codeSigning,
+  PurposeOid.batchManifest,
+]);
 
 export function describeCertificate({ subject, serial }: Certificate): string {
   return subject.rdns.length > 0 ? quote(formatName(subject)) : `the certificate with serial ${serial}`;

@@ -80,7 +80,7 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   single("pki:Protocol", "String", "How the request arrived", {
     values: ["rest", "aws", "est", "batch", "console", "internal"],
   }),
-  single("pki:IssuedTo", "Arn", "The caller a certificate was issued to; on get, revoke and join"),
+  single("pki:IssuedTo", "Arn", "The caller a certificate or batch was issued to"),
   single("pki:RevocationReason", "String", "The reason given for a revocation"),
   single("pki:PermissionsBoundary", "Arn", "The boundary being set on a user or role"),
   list("pki:AttachedPolicies", "Arn", "The policies being attached"),
