@@ -89,6 +89,7 @@ const TABLE = {
   "pki:GetSettings": ["*", "Read the gateway's settings"],
   "pki:PutGuardrails": ["*", "Choose the gateway-wide guardrails"],
   "pki:RotateMasterKey": ["*", "Seal stored secrets under a new master key"],
+  "pki:CreateBackup": ["*", "Download a backup of the whole database"],
   "pki:ListAuditEvents": ["*", "Read the audit log"],
   "pki:VerifyAuditLog": ["*", "Check the audit log's integrity"],
   "pki:CreateAuditCheckpoint": ["*", "Sign a checkpoint of the audit log"],
