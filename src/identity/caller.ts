@@ -18,6 +18,7 @@ import {
   type PolicyRecord,
   type PrincipalRecord,
   ROLES,
+  type RoleRecord,
   requireEntry,
   SINGLETON,
   type Tags,
@@ -36,6 +37,8 @@ export interface SessionIdentity {
   type: "session";
   role: string;
   roleId: string;
+  /** Of the role's entry when the session began. */
+  roleVersion?: number | undefined;
   sessionName: string;
   /** RFC 3339. */
   issuedAt: string;
@@ -168,15 +171,16 @@ export function sessionArn(config: Config, { role, sessionName }: SessionIdentit
   return `arn:aws:sts::${gatewayRecord(config).account}:assumed-role/${role}/${sessionName}`;
 }
 
+function isRevoked({ roleVersion, issuedAt }: SessionIdentity, role: RoleRecord): boolean {
+  if (roleVersion !== undefined) return roleVersion <= (role.revokedThroughVersion ?? 0);
+  return role.sessionsValidAfter !== undefined && new Date(issuedAt) < new Date(role.sessionsValidAfter);
+}
+
 function sessionCaller(config: Config, identity: SessionIdentity): Caller {
   const record = config.get(ROLES, identity.role)?.body;
   if (record?.id !== identity.roleId) throw credentialsRefused("The session's role was deleted");
-  if (
-    record.sessionsValidAfter !== undefined &&
-    new Date(identity.issuedAt) < new Date(record.sessionsValidAfter)
-  ) {
+  if (isRevoked(identity, record))
     throw credentialsRefused("The role's sessions were revoked; assume it again");
-  }
   const { roles } = cacheOf(config);
   const rolePolicies = roles.get(identity.role) ?? policySet(config, record, record.policies);
   roles.set(identity.role, rolePolicies);

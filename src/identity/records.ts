@@ -31,6 +31,8 @@ export interface RoleRecord extends PrincipalRecord {
   maxSessionSeconds: number;
   /** Sessions that began before this RFC 3339 time are refused. */
   sessionsValidAfter?: string | undefined;
+  /** The same for sessions that know their role's version, which does not depend on any instance's clock. */
+  revokedThroughVersion?: number | undefined;
 }
 
 export interface GroupRecord {

@@ -1,3 +1,23 @@
-import type { Route } from "./route.js";
+import { roleEndpoints as api } from "../../api/roles.js";
+import * as providers from "../../authority/providers.js";
+import * as roles from "../../authority/roles.js";
+import { assumeRole } from "../../authority/sessions.js";
+import { assumeRoleWithWebIdentity } from "../../authority/sessions-web-identity.js";
+import { originOf } from "../context.js";
+import { editRoute, openRoute, type Route, route } from "./route.js";
 
-export const roleRoutes: Route[] = [];
+export const roleRoutes: Route[] = [
+  editRoute(api.putRole, roles.stageRole),
+  editRoute(api.deleteRole, roles.stageRoleDeletion),
+  editRoute(api.revokeRoleSessions, roles.stageSessionRevocation),
+  route(api.getRole, roles.getRole),
+  route(api.listRoles, roles.listRoles),
+  route(api.assumeRole, assumeRole),
+  openRoute(api.assumeRoleWithWebIdentity, (c, input) =>
+    assumeRoleWithWebIdentity(c.env, originOf(c, "rest"), input),
+  ),
+  editRoute(api.putProvider, providers.stageProvider),
+  editRoute(api.deleteProvider, providers.stageProviderDeletion),
+  route(api.getProvider, providers.getProvider),
+  route(api.listProviders, providers.listProviders),
+];
