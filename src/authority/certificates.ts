@@ -1,7 +1,7 @@
 import type { certificateEndpoints } from "../api/certificates.js";
 import type { Input, Output } from "../api/endpoint.js";
 import { toDate } from "../api/shared.js";
-import { badInput, forbidden, type GatewayError, notFound } from "../common/errors.js";
+import { forbidden, type GatewayError, notFound } from "../common/errors.js";
 import { iamArn } from "../identity/records.js";
 import { type Action, type RequestContext, reachesResource } from "../policy/index.js";
 import {
@@ -12,14 +12,15 @@ import {
   searchCertificates,
 } from "../store/certificates.js";
 import type { Config } from "../store/config.js";
-import { describeWithTemplate, parseTemplateReference, type Template } from "../templates/index.js";
+import { describeWithTemplate, parseTemplateReference } from "../templates/index.js";
 import { decodeCertificate, readCertificates } from "../x509/certificate.js";
 import { normalizeSerial } from "../x509/serial.js";
 import { type Access, judge, WHOLE_GATEWAY } from "./access.js";
 import { CAS, findCa, requireCa } from "./ca/record.js";
 import type { Call, Grant } from "./call.js";
 import { issuedView, summaryView } from "./certificate-views.js";
-import { resolveTemplate } from "./templates.js";
+import { newestVersionEver, recordedTemplate, resolveTemplate } from "./templates.js";
+import { badCursor } from "./views.js";
 
 type Api = typeof certificateEndpoints;
 
@@ -78,15 +79,6 @@ function noRight({ caller }: Call, action: Action, where: string): GatewayError 
   return forbidden("access_denied", `${caller.arn} is not authorized to perform ${action} on ${where}`);
 }
 
-/** The template a certificate was issued from, unless it has been retired. */
-function templateOf(config: Config, reference: string): Template | undefined {
-  try {
-    return resolveTemplate(config, reference);
-  } catch {
-    return undefined;
-  }
-}
-
 export async function getCertificate(
   call: Call,
   input: Input<Api["getCertificate"]>,
@@ -100,7 +92,7 @@ export async function getCertificate(
     ...summaryView(config, stored, now),
     ...issuedView(config, { ...stored, warnings: [] }),
     decoded: input.decode
-      ? describeWithTemplate(decodeCertificate(stored.der), templateOf(config, stored.template))
+      ? describeWithTemplate(decodeCertificate(stored.der), recordedTemplate(config, stored.template))
       : undefined,
   };
 }
@@ -147,11 +139,9 @@ export function callerArn(config: Config, reference: string): string {
 export function templateVersions(config: Config, reference: string): string[] {
   const { name, version } = parseTemplateReference(reference);
   if (version !== undefined) return [`${name}/V${version}`];
-  const newest = templateOf(config, name)?.version ?? MAX_RETIRED_VERSIONS;
+  const newest = newestVersionEver(config, name);
   return Array.from({ length: newest }, (_, index) => `${name}/V${index + 1}`);
 }
-
-const MAX_RETIRED_VERSIONS = 100;
 
 type FilterInput = Omit<Input<Api["listCertificates"]>, "ca" | "order" | "cursor" | "limit">;
 
@@ -173,8 +163,7 @@ export function toCertificateFilter(config: Config, input: FilterInput): Certifi
 function readCursor(cursor: string | undefined): CertificatePage["after"] {
   if (cursor === undefined) return undefined;
   const [, id, notAfter] = /^(\d{1,15})_(\d{1,12})$/.exec(cursor) ?? [];
-  if (id === undefined || Number(notAfter) > LAST_SECOND)
-    throw badInput("cursor_invalid", "cursor is not one that this list gave out", { field: "cursor" });
+  if (id === undefined || Number(notAfter) > LAST_SECOND) throw badCursor();
   return { id: Number(id), notAfter: new Date(Number(notAfter) * 1000) };
 }
 

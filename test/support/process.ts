@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, openSync, readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -61,21 +61,27 @@ export async function spawnGateway({
   credentials,
   fetch,
   wrapper = [],
+  logFile,
 }: Record<string, unknown> = {}) {
   if (!env.DATABASE_URL && !existsSync(join(dataDir, "db"))) await seedDataDirectory(dataDir);
   const [command, ...args] = [...wrapper, process.execPath, CLI, "serve", "--json"];
-  const child = spawn(command, args, { env: cleanEnv({ PORT: "0", CERTGATE_DATA_DIR: dataDir, ...env }) });
-  let log = "";
-  child.stderr.on("data", (chunk) => {
-    log = (log + chunk).slice(-1_000_000);
+  const stdio = ["ignore", "pipe", logFile ? openSync(logFile, "w") : "pipe"];
+  const child = spawn(command, args, {
+    env: cleanEnv({ PORT: "0", CERTGATE_DATA_DIR: dataDir, ...env }),
+    stdio,
   });
+  let piped = "";
+  child.stderr?.on("data", (chunk) => {
+    piped = (piped + chunk).slice(-1_000_000);
+  });
+  const log = () => (logFile ? readFileSync(logFile, "utf8") : piped);
 
   const started = await new Promise((resolve, reject) => {
     createInterface(child.stdout).on(
       "line",
       (line) => line.startsWith('{"url"') && resolve(JSON.parse(line)),
     );
-    child.on("close", (code) => reject(new Error(`certgate serve ended with ${code}: ${log}`)));
+    child.on("close", (code) => reject(new Error(`certgate serve ended with ${code}: ${log()}`)));
   });
   const saved = existsSync(started.credentials) ? JSON.parse(readFileSync(started.credentials, "utf8")) : {};
   return {
@@ -83,7 +89,7 @@ export async function spawnGateway({
     publicUrl: started.publicUrl,
     child,
     dataDir,
-    log: () => log,
+    log,
     stop: (signal?) => stopChild(child, signal),
   };
 }

@@ -1,0 +1,59 @@
+import { createPublicKey, generateKeyPairSync, sign, verify, X509Certificate } from "node:crypto";
+import { readDer } from "../../src/asn1/reader.js";
+import { createCsr } from "../../src/keys/signer.js";
+import { generatePrivateKey, softwareSigner } from "../../src/keys/software-signer.js";
+import { makeExtension, subjectAltName } from "../../src/x509/extensions.js";
+import { textName } from "../../src/x509/general-name.js";
+import { buildName } from "../../src/x509/name.js";
+import { AttributeOid } from "../../src/x509/oids.js";
+import { toPem } from "../../src/x509/pem.js";
+import { readSignedObject } from "../../src/x509/signature.js";
+
+export interface Applicant {
+  name: string;
+  /** PEM. */
+  csr: string;
+  jwk: JsonWebKey;
+  signedPart: Buffer;
+  signature: Buffer;
+}
+
+/** P-256 requests, each with its own key and name under example.com. */
+export async function makeApplicants(count: number): Promise<Applicant[]> {
+  const applicants: Applicant[] = [];
+  for (let index = 0; index < count; index++) {
+    const name = `host-${Math.random().toString(36).slice(2, 10)}.example.com`;
+    const key = await generatePrivateKey("EC_prime256v1");
+    const der = await createCsr(softwareSigner(key), {
+      subject: buildName([{ oid: AttributeOid.CN, value: name }]),
+      extensions: [makeExtension(subjectAltName, [textName("dns", name)])],
+    });
+    const { body, signature } = readSignedObject(readDer(der));
+    const jwk = createPublicKey(key).export({ format: "jwk" });
+    applicants.push({ name, csr: toPem("CERTIFICATE REQUEST", der), jwk, signedPart: body.der, signature });
+  }
+  return applicants;
+}
+
+const floorKey = generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey;
+
+/** Milliseconds of CPU for what no CA on Node can skip: import the requester's key, verify, and sign. */
+export function measureFloor(applicants: readonly Applicant[]): number {
+  const before = process.cpuUsage();
+  for (const { jwk, signedPart, signature } of applicants) {
+    const key = createPublicKey({ key: jwk, format: "jwk" });
+    if (!verify("sha256", signedPart, key, signature)) throw new Error("A CSR did not verify");
+    sign("sha256", signedPart, floorKey);
+  }
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1000 / applicants.length;
+}
+
+/** Has OpenSSL check that the CA signed this, and that it names one of the applicants. */
+export function checkIssued(certificatePem: string, issuerPem: string): void {
+  const certificate = new X509Certificate(certificatePem);
+  const isOurs = /^DNS:host-\w+\.example\.com$/.test(certificate.subjectAltName ?? "");
+  if (!isOurs || !certificate.verify(new X509Certificate(issuerPem).publicKey)) {
+    throw new Error(`A wrong certificate was issued:\n${certificatePem}`);
+  }
+}
