@@ -1,3 +1,26 @@
-import type { Route } from "./route.js";
+import { type Admission, networkEndpoints as api, type FreeradiusReply } from "../../api/networks.js";
+import { admitDevice } from "../../authority/networks/admission.js";
+import * as networks from "../../authority/networks/networks.js";
+import { editRoute, type Route, route } from "./route.js";
 
-export const networkRoutes: Route[] = [];
+/** rlm_rest takes every member for an attribute. Without `do_xlat: false` it would run a `%{...}` in a value. */
+function forFreeradius({ attributes }: Admission): FreeradiusReply {
+  return Object.fromEntries(
+    Object.entries(attributes).map(([name, value]) => [`reply:${name}`, { op: ":=", do_xlat: false, value }]),
+  );
+}
+
+export const networkRoutes: Route[] = [
+  editRoute(api.putNetwork, networks.stageNetwork),
+  editRoute(api.deleteNetwork, networks.stageNetworkDeletion),
+  route(api.getNetwork, networks.getNetwork),
+  route(api.listNetworks, networks.listNetworks),
+  route(
+    api.admitDevice,
+    async (call, input) => {
+      const admission = await admitDevice(call, input);
+      return input.format === "freeradius" ? forFreeradius(admission) : admission;
+    },
+    { optimistic: true },
+  ),
+];

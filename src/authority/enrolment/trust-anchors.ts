@@ -1,0 +1,206 @@
+import { createHash } from "node:crypto";
+import type { Input, Output } from "../../api/endpoint.js";
+import type { enrolmentEndpoints } from "../../api/enrolment.js";
+import { DerError } from "../../asn1/tags.js";
+import { toBase64 } from "../../common/bytes.js";
+import { badInput, conflict, type GatewayError, quote } from "../../common/errors.js";
+import { formatTime, MINUTE } from "../../common/time.js";
+import { requireEntry } from "../../identity/records.js";
+import {
+  type AnchorCrl,
+  certificatesOf,
+  crlsOf,
+  isCurrent,
+  isSameCa,
+  TRUST_ANCHORS,
+  type TrustAnchor,
+  trustAnchorArn,
+  verifyCrl,
+} from "../../identity/trust-anchor.js";
+import type { Action } from "../../policy/index.js";
+import { type Certificate, readCertificates } from "../../x509/certificate.js";
+import { MAX_PATH_CERTIFICATES, verifyChain } from "../../x509/chain.js";
+import { decodeCrl } from "../../x509/crl-reader.js";
+import { basicConstraints, findExtension } from "../../x509/extensions.js";
+import { formatName, sameName } from "../../x509/name.js";
+import { describeCertificate } from "../../x509/path-rules.js";
+import { certificatesToPem, readBlocks } from "../../x509/pem.js";
+import { WHOLE_GATEWAY } from "../access.js";
+import { CAS, chainOf } from "../ca/record.js";
+import type { Call } from "../call.js";
+import type { ConfigEdit } from "../edit.js";
+import { DELETED, pageByName, savedView } from "../views.js";
+
+type Api = typeof enrolmentEndpoints;
+type AnchorView = Output<Api["getTrustAnchor"]>;
+
+const MAX_CERTIFICATES = 5 * MAX_PATH_CERTIFICATES;
+const MAX_CRLS = 64;
+/** Of all an anchor's CRLs together, as base64. Every instance holds them in memory. */
+const MAX_CRL_TEXT = 4 * 1024 * 1024;
+const CLOCK_SKEW = 5 * MINUTE;
+
+function authorize(call: Call, action: Action, name: string): void {
+  call.authorize({ action, resource: { arn: trustAnchorArn(call.config, name) } });
+}
+
+function warningsOn(anchor: TrustAnchor, now: Date): string[] {
+  return certificatesOf(anchor).flatMap((ca) => {
+    if (ca.notAfter < now) return [`${describeCertificate(ca)} expired at ${formatTime(ca.notAfter)}`];
+    const hasCrl = crlsOf(anchor).some((crl) => isSameCa(crl.signer, ca) && isCurrent(crl, now));
+    if (hasCrl || anchor.body.revocation === "none") return [];
+    return [`There is no current CRL from ${describeCertificate(ca)}, so all that it issued is refused`];
+  });
+}
+
+function anchorView({ config, now }: Call, anchor: TrustAnchor): AnchorView {
+  const [{ subject, der, notAfter }] = certificatesOf(anchor);
+  return {
+    ...savedView(anchor, trustAnchorArn(config, anchor.name)),
+    subject: formatName(subject),
+    fingerprint: createHash("sha256").update(der).digest("hex"),
+    notAfter: formatTime(notAfter),
+    certificates: anchor.body.certificates,
+    revocation: anchor.body.revocation,
+    crls: crlsOf(anchor).map((crl) => ({
+      issuer: formatName(crl.issuer),
+      thisUpdate: formatTime(crl.thisUpdate),
+      nextUpdate: formatTime(crl.nextUpdate as Date),
+      entries: crl.index.size,
+      isCurrent: isCurrent(crl, now),
+    })),
+    warnings: warningsOn(anchor, now),
+  };
+}
+
+/** One CA and those below it, in any order. Gives the topmost first. */
+function readHierarchy(text: string, now: Date): [Certificate, ...Certificate[]] {
+  const field = "certificates";
+  const invalid = (detail: string): GatewayError => badInput("trust_anchor_invalid", detail, { field });
+  const given = readCertificates(text, field);
+  if (given.length > MAX_CERTIFICATES) throw invalid(`Give at most ${MAX_CERTIFICATES} certificates`);
+  const cas = given.filter((ca, place) => given.findIndex(({ der }) => der.equals(ca.der)) === place);
+
+  const tops = cas.filter((ca) => !cas.some((other) => other !== ca && sameName(other.subject, ca.issuer)));
+  const [top] = tops;
+  if (!top || tops.length > 1) throw invalid("Give one CA and only CAs below it; import others separately");
+  for (const ca of cas) {
+    verifyChain({ leaf: ca, intermediates: cas, trustAnchors: [top], at: now });
+    // A version 1 root has no way to say that it is a CA.
+    const isBareRoot = ca.extensions.length === 0 && sameName(ca.subject, ca.issuer);
+    if (!isBareRoot && !findExtension(ca.extensions, basicConstraints)?.ca)
+      throw invalid(`${describeCertificate(ca)} is not a CA`);
+  }
+  return [top, ...cas.filter((ca) => ca !== top)];
+}
+
+/** A CA has one name in trust policies, or a Deny or a CRL could be dodged through the other. */
+function checkIsNew({ config }: ConfigEdit, name: string, cas: readonly Certificate[]): void {
+  const others = config.list(TRUST_ANCHORS).filter((anchor) => anchor.name !== name);
+  const ours = config.list(CAS).flatMap((ca) => chainOf(ca).slice(0, 1));
+  for (const ca of cas) {
+    const twin = others.find((anchor) => certificatesOf(anchor).some((other) => isSameCa(other, ca)));
+    const problem = twin
+      ? `is already in the trust anchor ${quote(twin.name)}`
+      : ours.some((own) => isSameCa(own, ca)) && "is a CA of this gateway; name its ARN in the trust policy";
+    if (problem) throw conflict("trust_anchor_exists", `${describeCertificate(ca)} ${problem}`);
+  }
+}
+
+export function stageTrustAnchor(
+  call: Call,
+  edit: ConfigEdit,
+  { name, certificates, revocation, expectedVersion }: Input<Api["putTrustAnchor"]>,
+): Output<Api["putTrustAnchor"]> {
+  authorize(call, "pki:PutTrustAnchor", name);
+  edit.expectVersion(TRUST_ANCHORS, name, expectedVersion);
+  const cas = readHierarchy(certificates, call.now);
+  checkIsNew(edit, name, cas);
+
+  const earlier = edit.config.get(TRUST_ANCHORS, name);
+  const kept = (earlier ? crlsOf(earlier) : []).filter(({ signer }) =>
+    cas.some((ca) => isSameCa(ca, signer)),
+  );
+  const anchor = edit.put(TRUST_ANCHORS, name, {
+    certificates: certificatesToPem(cas.map(({ der }) => der)),
+    revocation,
+    crls: kept.map(({ der }) => toBase64(der)),
+  });
+  return { ...anchorView(call, anchor), created: !earlier };
+}
+
+function unusable(problem: string): GatewayError {
+  return badInput("crl_invalid", `The CRL cannot be used: ${problem}`, { field: "crl" });
+}
+
+function readUploadedCrl(text: string, anchor: TrustAnchor, now: Date): AnchorCrl {
+  try {
+    const blocks = readBlocks(text);
+    const [block, another] = blocks.filter(({ label }) => label === undefined || label.endsWith("CRL"));
+    if (!block)
+      throw unusable(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither PEM, DER nor base64");
+    if (another) throw unusable("the file holds several; upload one at a time");
+
+    const crl = verifyCrl(decodeCrl(block.der), certificatesOf(anchor));
+    if (!crl) throw unusable(`no CA in ${quote(anchor.name)} that may sign CRLs signed it`);
+    if (!crl.nextUpdate) throw unusable("it has no nextUpdate, so nobody could tell when it is out of date");
+    if (!isCurrent(crl, now)) throw unusable(`it has been out of date since ${formatTime(crl.nextUpdate)}`);
+    if (crl.thisUpdate.getTime() > now.getTime() + CLOCK_SKEW) throw unusable("it is dated in the future");
+    return crl;
+  } catch (error) {
+    throw error instanceof DerError ? unusable(error.message) : error;
+  }
+}
+
+function isSameSeries(left: AnchorCrl, right: AnchorCrl): boolean {
+  const scopeKey = ({ scope }: AnchorCrl): string =>
+    JSON.stringify([scope.only, scope.points.map(({ value }) => value).sort()]);
+  return isSameCa(left.signer, right.signer) && scopeKey(left) === scopeKey(right);
+}
+
+export function stageCrl(
+  call: Call,
+  edit: ConfigEdit,
+  { name, crl: text }: Input<Api["putTrustAnchorCrl"]>,
+): AnchorView {
+  authorize(call, "pki:PutTrustAnchor", name);
+  const anchor = requireEntry(edit.config, TRUST_ANCHORS, name);
+  const crl = readUploadedCrl(text, anchor, call.now);
+  const replaced = crlsOf(anchor).find((held) => isSameSeries(held, crl));
+  // A job may upload the same file every hour, and every version is kept for ever.
+  if (replaced?.der.equals(crl.der)) return anchorView(call, anchor);
+  if (replaced && replaced.thisUpdate > crl.thisUpdate) {
+    throw conflict("crl_outdated", `The gateway has a newer CRL, of ${formatTime(replaced.thisUpdate)}`);
+  }
+
+  const crls = [...crlsOf(anchor).filter((held) => held !== replaced), crl].map(({ der }) => toBase64(der));
+  if (crls.length > MAX_CRLS || crls.join("").length > MAX_CRL_TEXT) {
+    throw unusable(`a trust anchor holds at most ${MAX_CRLS} CRLs, of 3 MiB in all`);
+  }
+  return anchorView(call, edit.put(TRUST_ANCHORS, name, { ...anchor.body, crls }));
+}
+
+export function stageTrustAnchorDeletion(
+  call: Call,
+  edit: ConfigEdit,
+  { name, expectedVersion }: Input<Api["deleteTrustAnchor"]>,
+): typeof DELETED {
+  authorize(call, "pki:DeleteTrustAnchor", name);
+  requireEntry(edit.config, TRUST_ANCHORS, name);
+  edit.expectVersion(TRUST_ANCHORS, name, expectedVersion);
+  edit.delete(TRUST_ANCHORS, name);
+  return DELETED;
+}
+
+export function getTrustAnchor(call: Call, { name }: Input<Api["getTrustAnchor"]>): AnchorView {
+  authorize(call, "pki:GetTrustAnchor", name);
+  return anchorView(call, requireEntry(call.config, TRUST_ANCHORS, name));
+}
+
+export function listTrustAnchors(
+  call: Call,
+  page: Input<Api["listTrustAnchors"]>,
+): Output<Api["listTrustAnchors"]> {
+  call.authorize({ action: "pki:ListTrustAnchors", resource: WHOLE_GATEWAY });
+  return pageByName(call.config.list(TRUST_ANCHORS), page, (anchor) => anchorView(call, anchor));
+}

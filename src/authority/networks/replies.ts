@@ -1,0 +1,77 @@
+import type { Admission, ReplyRule } from "../../api/networks.js";
+import { badInput, forbidden, GatewayError } from "../../common/errors.js";
+import { compilePolicy, evaluate, type Policy, type RequestContext } from "../../policy/index.js";
+import { cachedPer } from "../../store/config.js";
+
+export type Reply = Pick<Admission, "vlan" | "attributes">;
+
+const ACTION = "pki:JoinNetwork";
+
+/** RFC 3580 §3.31. */
+function vlanAttributes(vlan: number | string): Reply["attributes"] {
+  return {
+    "Tunnel-Type": ["VLAN"],
+    "Tunnel-Medium-Type": ["IEEE-802"],
+    "Tunnel-Private-Group-Id": [String(vlan)],
+  };
+}
+
+function conditionAs(Effect: "Allow" | "Deny", { condition }: ReplyRule, strict = false): Policy {
+  const statement = { Effect, Action: ACTION, Resource: "*", ...(condition && { Condition: condition }) };
+  return compilePolicy({ Version: "2012-10-17", Statement: [statement] }, { name: "reply", strict });
+}
+
+/** Refuses a rule that could never apply, or that says one thing twice. */
+export function checkReplyRules(rules: readonly ReplyRule[]): void {
+  for (const [index, rule] of rules.entries()) {
+    const field = `replies[${index}]`;
+    const invalid = (problem: string): GatewayError =>
+      badInput("reply_invalid", `${field}${problem}`, { field });
+    if (index < rules.length - 1 && Object.keys(rule.condition ?? {}).length === 0) {
+      throw invalid(" has no condition, so the rules after it would never apply; put it last");
+    }
+    const names = [rule.attributes ?? {}, rule.vlan === undefined ? {} : vlanAttributes(rule.vlan)]
+      .flatMap(Object.keys)
+      .map((name) => name.toLowerCase());
+    const repeated = names.find((name, place) => names.indexOf(name) !== place);
+    if (repeated) throw invalid(` sets ${repeated} twice; vlan sets the three Tunnel attributes`);
+    try {
+      conditionAs("Allow", rule, true);
+    } catch (error) {
+      if (!(error instanceof GatewayError)) throw error;
+      throw invalid(error.message.replace(/^Policy "reply"(, at Statement\[0\]\.Condition)?/, ".condition"));
+    }
+  }
+}
+
+const compiled = cachedPer((rule: ReplyRule) => {
+  const given = Object.entries(rule.attributes ?? {}).map(([name, value]) => [
+    name,
+    [value].flat().map(String),
+  ]);
+  const { vlan } = rule;
+  const attributes = { ...(vlan !== undefined && vlanAttributes(vlan)), ...Object.fromEntries(given) };
+  return {
+    certainly: { identity: [conditionAs("Allow", rule)] },
+    possibly: { identity: [conditionAs("Deny", rule)] },
+    reply: { vlan, attributes } satisfies Reply,
+  };
+});
+
+/** The reply of the first rule that applies. One in doubt refuses: skipping it could skip a quarantine. */
+export function chooseReply(rules: readonly ReplyRule[], context: RequestContext): Reply {
+  const request = { action: ACTION, resource: "*", context };
+  for (const [index, rule] of rules.entries()) {
+    const { certainly, possibly, reply } = compiled(rule);
+    if (!rule.condition || evaluate(certainly, request).decision === "allowed") return reply;
+    const doubt = evaluate(possibly, request);
+    if (doubt.decision === "explicitDeny" || doubt.error !== undefined) {
+      const cause = "the certificate may repeat a subject attribute that it tests";
+      throw forbidden(
+        "reply_ambiguous",
+        `The condition of replies[${index}] can be read both ways: ${cause}`,
+      );
+    }
+  }
+  return { attributes: {} };
+}
