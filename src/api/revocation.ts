@@ -1,1 +1,69 @@
-export const revocationEndpoints = {};
+import { z } from "zod";
+import { REVOCATION_REASONS } from "../x509/revocation-reason.js";
+import { caReferenceSchema, certificateSummarySchema, serialSchema } from "./certificates.js";
+import { endpoint } from "./endpoint.js";
+import { pageInput, pageSchema, timeSchema } from "./shared.js";
+
+export const MAX_BULK_REVOCATIONS = 1000;
+
+const reasonSchema = z.enum(REVOCATION_REASONS).describe("An RFC 5280 name");
+
+const revocationSchema = z.object({
+  serial: z.string(),
+  status: z.literal("revoked"),
+  reason: reasonSchema.describe("The reason that now stands"),
+  revokedAt: timeSchema,
+  alreadyRevoked: z.boolean(),
+});
+
+const skippedSchema = z.object({ serial: z.string(), code: z.string(), detail: z.string() });
+
+export const revocationEndpoints = {
+  revokeCertificate: endpoint({
+    method: "POST",
+    path: "/v1/certificates/{serial}/revoke",
+    summary: "Revoke a certificate, for good",
+    input: z.strictObject({
+      serial: serialSchema,
+      reason: reasonSchema.default("unspecified"),
+      ca: caReferenceSchema.optional().describe("Revoke it only if this CA issued it"),
+    }),
+    output: revocationSchema.extend({
+      stoppedCas: z.array(z.string()).describe("The ARNs of this gateway's CAs that can no longer issue"),
+      liveWithSameKey: z
+        .array(z.string())
+        .describe("After a compromise: up to 100 serials for the same key that are still valid"),
+    }),
+  }),
+  previewRevocation: endpoint({
+    method: "POST",
+    path: "/v1/revocations/preview",
+    summary: "The dry run of a bulk revocation: find unexpired certificates, and change nothing",
+    input: z.strictObject({
+      reason: reasonSchema.default("unspecified"),
+      caller: z.string().min(1).max(300).optional().describe("An ARN, a user's name, or role/NAME"),
+      template: z.string().min(1).max(300).optional().describe("Without a version, any version"),
+      batchId: z.string().min(1).max(100).optional(),
+      issuedAfter: timeSchema.optional(),
+      issuedBefore: timeSchema.optional(),
+      ca: caReferenceSchema.optional(),
+      asOf: timeSchema.optional().describe("The asOf of an earlier dry run, to find the same certificates"),
+      cursor: pageInput.cursor,
+      limit: z.int().min(1).max(MAX_BULK_REVOCATIONS).default(MAX_BULK_REVOCATIONS),
+    }),
+    output: pageSchema(certificateSummarySchema).extend({
+      skipped: z.array(skippedSchema).describe("They match, but would not be revoked"),
+      asOf: timeSchema,
+    }),
+  }),
+  revokeCertificates: endpoint({
+    method: "POST",
+    path: "/v1/revocations",
+    summary: "Revoke the certificates that a dry run found, in one commit",
+    input: z.strictObject({
+      reason: reasonSchema.default("unspecified"),
+      serials: z.array(serialSchema).min(1).max(MAX_BULK_REVOCATIONS),
+    }),
+    output: z.object({ items: z.array(revocationSchema), skipped: z.array(skippedSchema) }),
+  }),
+};

@@ -1,3 +1,10 @@
-import type { Route } from "./route.js";
+import { revocationEndpoints as api } from "../../api/revocation.js";
+import { previewRevocation, revokeCertificates } from "../../authority/revocation/bulk.js";
+import { revokeCertificate } from "../../authority/revocation/revoke.js";
+import { type Route, route } from "./route.js";
 
-export const revocationRoutes: Route[] = [];
+export const revocationRoutes: Route[] = [
+  route(api.revokeCertificate, revokeCertificate),
+  route(api.previewRevocation, previewRevocation),
+  route(api.revokeCertificates, revokeCertificates),
+];

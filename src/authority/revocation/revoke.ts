@@ -1,0 +1,113 @@
+import type { Input, Output } from "../../api/endpoint.js";
+import type { revocationEndpoints } from "../../api/revocation.js";
+import { badInput, conflict, type GatewayError } from "../../common/errors.js";
+import { floorToSecond, formatTime } from "../../common/time.js";
+import type { StoredCertificate } from "../../store/certificates.js";
+import { findLiveWithKey, type SavedRevocation, saveRevocations } from "../../store/revocations.js";
+import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
+import { sameName } from "../../x509/name.js";
+import { COMPROMISES, type RevocationReason } from "../../x509/revocation-reason.js";
+import { isSignedBy } from "../../x509/signature.js";
+import { caArn, caStatus, findCa, requireCa } from "../ca/record.js";
+import type { Call, Grant } from "../call.js";
+import { authorizeOnCertificate } from "../certificates.js";
+import { isInService } from "./services.js";
+import { stopCasUnder } from "./stop-cas.js";
+
+type Api = typeof revocationEndpoints;
+type RevocationView = Output<Api["revokeCertificates"]>["items"][number];
+
+/** A certificate that policy allows the caller to revoke. */
+export interface Target {
+  stored: StoredCertificate;
+  certificate: Certificate;
+  grant: Grant;
+}
+
+const MAX_SAME_KEY = 100;
+
+/** Revokes one certificate, for every protocol. A repeat changes nothing, unless it reports a compromise. */
+export async function revokeCertificate(
+  call: Call,
+  { serial, reason, ca }: Input<Api["revokeCertificate"]>,
+): Promise<Output<Api["revokeCertificate"]>> {
+  const { stored, grant } = await authorizeOnCertificate(call, {
+    action: "acm-pca:RevokeCertificate",
+    serial,
+    ca,
+    context: { "pki:RevocationReason": reason },
+  });
+  const certificate = decodeCertificate(stored.der);
+  const obstacle = findObstacle(call, stored, certificate);
+  if (obstacle) throw obstacle;
+
+  // Before the commit: once that is done, nothing may fail.
+  const liveWithSameKey = COMPROMISES.includes(reason) ? await othersWithKey(call, stored) : [];
+  const { items, stoppedCaIds } = await commitRevocations(call, [{ stored, certificate, grant }], reason);
+  const stoppedCas = stoppedCaIds.map((id) => caArn(call.config, id));
+  return { ...(items[0] as RevocationView), stoppedCas, liveWithSameKey };
+}
+
+/** Why a certificate cannot be revoked, whoever asks. */
+export function findObstacle(
+  { config, now }: Call,
+  stored: StoredCertificate,
+  certificate: Certificate,
+): GatewayError | undefined {
+  if (
+    sameName(certificate.issuer, certificate.subject) &&
+    isSignedBy(certificate.signed, certificate.publicKey)
+  ) {
+    // Terraform matches these words.
+    const detail = "Self-signed certificate can not be revoked; remove the root from trust stores instead";
+    return badInput("self_signed_not_revocable", detail);
+  }
+  const ca = requireCa(findCa(config, stored.caId));
+  if (isInService(ca, now)) return undefined;
+  return conflict("ca_state_invalid", `The CA cannot revoke certificates: it is ${caStatus(ca, now)}`);
+}
+
+/** One commit for the revocations, the blocked keys, the CAs that stop, and the audit events. */
+export function commitRevocations(
+  call: Call,
+  targets: readonly Target[],
+  reason: RevocationReason,
+): Promise<{ items: RevocationView[]; stoppedCaIds: string[] }> {
+  return call.transaction(async (transaction) => {
+    const isKeyCompromised = COMPROMISES.includes(reason);
+    const stoppedCaIds = await stopCasUnder(call, transaction, { targets, isKeyCompromised });
+    const saved = await saveRevocations(
+      transaction,
+      targets.map(({ stored }) => stored),
+      { reason, revokedAt: floorToSecond(call.now) },
+    );
+    const items = targets.map(({ stored: { serial }, grant }): RevocationView => {
+      const standing = saved.get(serial) as SavedRevocation;
+      if (standing.alreadyRevoked) grant.event.detail.alreadyRevoked = true;
+      return { serial, status: "revoked", ...standing, revokedAt: formatTime(standing.revokedAt) };
+    });
+    return { items, stoppedCaIds };
+  });
+}
+
+/** Only those that the caller could read or revoke anyway. */
+async function othersWithKey(call: Call, { serial, keyFingerprint }: StoredCertificate): Promise<string[]> {
+  const search = { keyFingerprint, now: call.now, limit: MAX_SAME_KEY + 1 };
+  const live = await findLiveWithKey(call.gateway.queries, search);
+  const visible = live.filter((other) => {
+    const resource = findCa(call.config, other.caId);
+    const context = { "pki:IssuedTo": other.caller };
+    return (
+      call.permits({ action: "acm-pca:GetCertificate", resource, context }) ||
+      call.permits({
+        action: "acm-pca:RevokeCertificate",
+        resource,
+        context: { ...context, "pki:RevocationReason": "keyCompromise" },
+      })
+    );
+  });
+  return visible
+    .map((other) => other.serial)
+    .filter((other) => other !== serial)
+    .slice(0, MAX_SAME_KEY);
+}
