@@ -1,0 +1,121 @@
+import { Buffer } from "node:buffer";
+import { randomUUID } from "node:crypto";
+import type { caEndpoints } from "../../api/cas.js";
+import type { Input } from "../../api/endpoint.js";
+import { badInput, conflict } from "../../common/errors.js";
+import { readPkcs12 } from "../../keys/pkcs12.js";
+import { readPrivateKey } from "../../keys/private-key-file.js";
+import { KEY_SPECS, type KeySpec } from "../../keys/software-signer.js";
+import { type Certificate, readCertificates } from "../../x509/certificate.js";
+import { readCsr } from "../../x509/csr.js";
+import { describeKey, type PublicKey } from "../../x509/public-key.js";
+import type { Call } from "../call.js";
+import {
+  certificateForKey,
+  findRevoked,
+  findRevokedAncestor,
+  isSelfSigned,
+  refuseIfRevoked,
+  verifyCaPath,
+} from "./chain-check.js";
+import { checkRoomForCa, creationAccesses, pendingRecord } from "./create.js";
+import { caWithKey } from "./hierarchy.js";
+import { checkContinuity, pathFields, stopIfRevoked } from "./install.js";
+import { type NewKey, openSigner, sealKey } from "./keys.js";
+import { CAS, type Ca, findCa } from "./record.js";
+
+type Import = Input<(typeof caEndpoints)["importCa"]>;
+
+/** Takes over a CA that other software made, with its key. All or nothing. */
+export async function importCa(call: Call, input: Import): Promise<Ca> {
+  const newId = randomUUID();
+  const accesses = creationAccesses(call, "pki:ImportCertificateAuthority", { id: newId, tags: input.tags });
+  for (const access of accesses.toReversed()) call.precheck(access);
+
+  const { key, bundled } = await openKey(call, input);
+  const { publicKey } = key.signer;
+  const given = [...certificatesIn(input, "certificate"), ...bundled, ...certificatesIn(input, "chain")];
+  if (given.length === 0)
+    throw badInput("invalid_request", "certificate: is required", { field: "certificate" });
+  const certificate = certificateForKey(given, publicKey);
+  const others = given.filter(({ der }) => !der.equals(certificate.der));
+
+  const type = isSelfSigned(certificate) ? "ROOT" : "SUBORDINATE";
+  const settings = { ...input, type, subject: certificate.subject, keySpec: keySpecOf(publicKey) } as const;
+  const path = verifyCaPath({ config: call.config, now: call.now, certificate, others, ca: settings });
+  refuseIfRevoked((await findRevoked(call.gateway.queries, path))[0]);
+  const record = await pendingRecord(call, settings, key);
+  // The CSR's signature proves that the private half belongs to the public one.
+  readCsr(record.csr);
+
+  const imported = await call.edit((edit) => {
+    const former = formerHolder(call, publicKey);
+    if (former) checkContinuity(former, certificate);
+    for (const access of accesses) call.authorize(access);
+    checkRoomForCa(call);
+    refuseIfRevoked(findRevokedAncestor(edit.config, path));
+    if (key.secret) edit.putSecret(key.secret);
+    return edit.put(CAS, former?.name ?? newId, { ...record, ...pathFields(path), state: "ACTIVE" as const });
+  });
+  return stopIfRevoked(call, imported);
+}
+
+function certificatesIn(input: Import, field: "certificate" | "chain"): Certificate[] {
+  const text = input[field];
+  return text?.trim() ? readCertificates(text, field) : [];
+}
+
+async function openKey({ gateway }: Call, input: Import): Promise<{ key: NewKey; bundled: Certificate[] }> {
+  const { privateKey, pkcs12, key: reference, passphrase } = input;
+  if ([privateKey, pkcs12, reference].filter((source) => source !== undefined).length !== 1)
+    throw badInput("invalid_request", "Give exactly one of privateKey, pkcs12 and key", {
+      field: "privateKey",
+    });
+
+  if (privateKey !== undefined) {
+    const bundled = privateKey.includes("-----BEGIN CERTIFICATE-----")
+      ? readCertificates(privateKey, "privateKey")
+      : [];
+    return { key: sealKey(gateway, readPrivateKey(privateKey, passphrase)), bundled };
+  }
+  if (!reference) {
+    const content = readPkcs12(Buffer.from(pkcs12 ?? ""), passphrase ?? "");
+    return { key: sealKey(gateway, content.privateKey), bundled: content.certificates };
+  }
+  // Only custodians: a sealed secret named by its id is another CA's key, or one of the gateway's own.
+  if (!Object.hasOwn(gateway.custodians, reference.custody)) {
+    const known = Object.keys(gateway.custodians).join(", ") || "none is configured";
+    throw badInput("custody_unknown", `key.custody must name an HSM or KMS of this gateway: ${known}`, {
+      field: "key.custody",
+    });
+  }
+  return { key: { reference, signer: await openSigner(gateway, reference), secret: undefined }, bundled: [] };
+}
+
+function keySpecOf(key: PublicKey): KeySpec {
+  const ending = key.algorithm === "EC" ? new RegExp(`^EC_\\D+${key.bits}`) : new RegExp(`^RSA_${key.bits}$`);
+  const spec = key.algorithm === "Ed25519" ? "ED25519" : KEY_SPECS.find((name) => ending.test(name));
+  if (spec) return spec;
+  throw badInput(
+    "key_unsupported",
+    `A CA cannot have an ${describeKey(key)} key; use one of ${KEY_SPECS.join(", ")}`,
+  );
+}
+
+/**
+ * Two CAs with one key would publish two CRLs, each lacking the other's revocations. So a key in use is
+ * refused, and that of a CA deleted for good brings that CA back, with its id and its revocations.
+ */
+function formerHolder(call: Call, key: PublicKey): Ca | undefined {
+  const holder = caWithKey(call.config, key);
+  if (!holder) return undefined;
+  if (holder.body.purgedAt === undefined) {
+    const advice = holder.body.restorableUntil ? "restore that one" : "install the certificate there";
+    throw conflict("ca_key_in_use", `This key already serves the CA ${holder.name}; ${advice}`);
+  }
+  call.authorize({
+    action: "acm-pca:RestoreCertificateAuthority",
+    resource: findCa(call.config, holder.name),
+  });
+  return holder;
+}

@@ -1,0 +1,49 @@
+import { badInput } from "../../common/errors.js";
+import { toPem } from "../../x509/pem.js";
+import { approve, propose } from "../approval.js";
+import type { Call } from "../call.js";
+import { chainPem } from "../certificate-views.js";
+import { issue } from "../issuance.js";
+import { type CaCertificateOptions, caCertificateRequest } from "./certificate-request.js";
+import { identityOf, levelOfKey } from "./hierarchy.js";
+import { checkContinuity, checkInstallable, installCertificate } from "./install.js";
+import { precheckOnLiveCa } from "./lookup.js";
+import { type Ca, findCa } from "./record.js";
+
+const INSTALL = "acm-pca:ImportCertificateAuthorityCertificate";
+
+/** Signs a certificate for a CA's key and installs it. For a pending CA, that is its first. */
+export async function renewCa(call: Call, input: CaCertificateOptions & { ca: string }): Promise<Ca> {
+  const ca = precheckOnLiveCa(call, { action: INSTALL, ca: input.ca });
+  checkInstallable(call, ca);
+  const request = caCertificateRequest(call, ca, input);
+
+  // Nothing is signed that could not then be installed.
+  const { access, draft } = propose(call, request);
+  call.precheck(access);
+  checkContinuity(ca, draft);
+  const isRoot = ca.body.type === "ROOT";
+  if (!isRoot && access.resource.ca && levelOfKey(access.resource.ca, identityOf(ca).publicKey) >= 0)
+    throw badInput("invalid_request", "A CA cannot be put below itself", { field: "parent" });
+
+  const { der, caId } = await issue(call, request);
+  return installCertificate(call, {
+    ca: ca.name,
+    certificate: toPem("CERTIFICATE", der),
+    chain: isRoot ? undefined : chainPem(call.config, caId),
+  });
+}
+
+/** Refuses what `renewCa` would, for a CA that is not saved yet. */
+export function rehearseFirstCertificate(call: Call, unsaved: Ca, options: CaCertificateOptions): void {
+  const itself = { ...findCa(call.config, unsaved.name), tags: unsaved.body.tags };
+  call.precheck({ action: INSTALL, resource: itself });
+  const proposal = propose(call, caCertificateRequest(call, unsaved, options));
+  if (unsaved.body.type === "ROOT") {
+    call.precheck({ ...proposal.access, resource: itself });
+    return;
+  }
+  const verdict = call.decide(proposal.access);
+  verdict.event.detail.dryRun = true;
+  approve(call, proposal, call.enforce(proposal.access, verdict));
+}
