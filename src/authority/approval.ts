@@ -8,6 +8,7 @@ import { describeKey, type PublicKey } from "../x509/public-key.js";
 import { randomSerial } from "../x509/serial.js";
 import { SIGNING_SCHEMES, type SigningAlgorithm } from "../x509/signature.js";
 import type { Access } from "./access.js";
+import { refuseLookAlike } from "./batches/reserved.js";
 import { type Ca, type CaResource, caStatus, chainOf, findCa, requireCa } from "./ca/record.js";
 import { revocationLocations } from "./ca/revocation-settings.js";
 import type { Call, Grant } from "./call.js";
@@ -61,6 +62,7 @@ export function propose(call: Call, request: IssueRequest): Proposal {
 /** Checks against the CA only after the Allow, so that a refusal tells a stranger nothing about it. */
 export function approve(call: Call, proposal: Proposal, grant: Grant): Approval {
   const { request, draft } = proposal;
+  refuseLookAlike(call, draft);
   const ca = requireCa(proposal.access.resource);
   const algorithm = request.signingAlgorithm ?? ca.body.signingAlgorithm;
   const serial = randomSerial();

@@ -1,5 +1,4 @@
 import type { Buffer } from "node:buffer";
-import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { badInput, conflict, GatewayError, unavailable } from "../common/errors.js";
 import { signObject } from "../keys/signer.js";
 import { findCertificate, searchableName } from "../store/certificates.js";
@@ -10,7 +9,7 @@ import { formatName } from "../x509/name.js";
 import { AttributeOid } from "../x509/oids.js";
 import { secretFingerprint } from "../x509/public-key.js";
 import { type Approval, approve, type IssueRequest, propose } from "./approval.js";
-import { openSigner } from "./ca/keys.js";
+import { openCaSigner } from "./ca/keys.js";
 import type { Call } from "./call.js";
 import { tokenClaim } from "./idempotency.js";
 import { quotaClaims, quotaExceeded } from "./limits.js";
@@ -42,45 +41,6 @@ export async function issue(call: Call, request: IssueRequest): Promise<IssuedCe
   return release(call, signed, refusal);
 }
 
-const ITEMS_PER_TURN = 32;
-
-/** The same for many requests, in one commit. Each is judged alone, and a bad one fails alone. */
-export async function issueEach(
-  call: Call,
-  requests: readonly IssueRequest[],
-): Promise<(IssuedCertificate | GatewayError)[]> {
-  const attempts: (SignedCertificate | GatewayError)[] = [];
-  for (let start = 0; start < requests.length; start += ITEMS_PER_TURN) {
-    const turn = requests.slice(start, start + ITEMS_PER_TURN);
-    attempts.push(
-      ...(await Promise.all(turn.map((request) => judgeAndSign(call, request).catch(itemError)))),
-    );
-    await yieldToOthers();
-  }
-
-  const signed = attempts.filter(
-    (attempt): attempt is SignedCertificate => !(attempt instanceof GatewayError),
-  );
-  const refusals = await call.commit(signed.map(({ entry }) => entry));
-
-  const results: (IssuedCertificate | GatewayError)[] = [];
-  let next = 0;
-  for (const attempt of attempts) {
-    results.push(
-      attempt instanceof GatewayError
-        ? attempt
-        : await release(call, attempt, refusals[next++]).catch(itemError),
-    );
-  }
-  return results;
-}
-
-/** An item's own fault stays with the item. An outage fails the whole request, which can be sent again. */
-function itemError(error: unknown): GatewayError {
-  if (error instanceof GatewayError && error.status !== 503) return error;
-  throw error;
-}
-
 /** The caller must commit the entry before the certificate goes anywhere. */
 export async function judgeAndSign(call: Call, request: IssueRequest): Promise<SignedCertificate> {
   const proposal = propose(call, request);
@@ -98,7 +58,7 @@ export async function judgeAndSign(call: Call, request: IssueRequest): Promise<S
 async function sign({ gateway }: Call, { ca, content, algorithm }: Approval): Promise<Buffer> {
   const body = encodeCertificateBody(content, algorithm);
   try {
-    return await signObject(await openSigner(gateway, ca.body.key), body, algorithm);
+    return await signObject(await openCaSigner(gateway, ca), body, algorithm);
   } catch (cause) {
     if (cause instanceof GatewayError || isOutage(cause)) throw cause;
     throw unavailable("signer_unavailable", "The CA's key could not sign; nothing was issued", { cause });
@@ -162,22 +122,27 @@ async function release(
     return { ...first, warnings, replayed: true };
   }
   const error = refusalError(call, refusal);
-  call.fail(entry.event, error);
+  discard(call, signed, error);
   throw error;
 }
 
-function refusalError(call: Call, refusal: Refusal): GatewayError {
+/** Drops a certificate that was signed but not committed. Its event then says why, and names no serial. */
+export function discard(call: Call, { entry }: SignedCertificate, reason: unknown): void {
+  entry.event.serial = undefined;
+  call.fail(entry.event, reason);
+}
+
+export function refusalError(call: Call, refusal: Refusal): GatewayError {
   if (refusal.reason === "quota_exceeded") return quotaExceeded(call, refusal.counter);
   if (refusal.reason === "key_blocked") {
     return badInput("key_compromised", "This key was revoked as compromised; make a new key", {
       field: "csr",
     });
   }
-  return conflict(
-    "idempotency_conflict",
-    "This idempotency token was used for a different request; use a new token",
-    {
-      field: "idempotencyToken",
-    },
-  );
+  return tokenConflict();
+}
+
+export function tokenConflict(): GatewayError {
+  const detail = "This idempotency token was used for a different request; use a new token";
+  return conflict("idempotency_conflict", detail, { field: "idempotencyToken" });
 }

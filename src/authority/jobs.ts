@@ -2,6 +2,7 @@ import { messageOf } from "../common/errors.js";
 import { driverError } from "../store/database.js";
 import { deleteExpired } from "../store/expiry.js";
 import { checkpointAuditLog } from "./audit/checkpoints.js";
+import { eraseExpiredKeys } from "./batches/store.js";
 import type { Gateway } from "./gateway.js";
 import { refreshRevocationServices } from "./revocation/refresh.js";
 
@@ -9,6 +10,7 @@ import { refreshRevocationServices } from "./revocation/refresh.js";
 const JOBS: Readonly<Record<string, (gateway: Gateway) => Promise<unknown>>> = {
   checkpointAuditLog,
   refreshRevocationServices,
+  eraseExpiredKeys: (gateway) => eraseExpiredKeys(gateway.queries, gateway.now()),
   deleteExpired: (gateway) => deleteExpired(gateway.queries, gateway.now()),
 };
 

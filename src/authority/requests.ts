@@ -14,14 +14,14 @@ type Issue = (typeof certificateEndpoints)["issueCertificate"];
 export type CertificateOptions = z.output<z.ZodObject<typeof certificateOptions>>;
 
 /** Translates the members that REST shares between single requests and batches. */
-export function toIssueRequest(options: CertificateOptions): IssueRequest {
+export function toIssueRequest(options: Partial<CertificateOptions>): IssueRequest {
   const [digicertForm] = options.certificate_profile_attributes ?? [];
   if (digicertForm && options.subjectDirectoryAttributes !== undefined) {
     const detail = "Give subjectDirectoryAttributes or certificate_profile_attributes, not both";
     throw badInput("invalid_request", detail, { field: "certificate_profile_attributes" });
   }
   return {
-    csr: options.csr,
+    csr: options.csr ?? "",
     template: options.template,
     validity: options.validity,
     notBefore: toDate(options.notBefore),

@@ -1,0 +1,95 @@
+import type { Buffer } from "node:buffer";
+import { createHash } from "node:crypto";
+import type { BatchReply } from "../../api/batches.js";
+import { GatewayError } from "../../common/errors.js";
+import { canonicalJson } from "../../common/json.js";
+import { findCertificate, statusOf } from "../../store/certificates.js";
+import { toPem } from "../../x509/pem.js";
+import { caStatus, findCa } from "../ca/record.js";
+import type { Call } from "../call.js";
+import { chainPem } from "../certificate-views.js";
+import { tokenId } from "../idempotency.js";
+import { discard, tokenConflict } from "../issuance.js";
+import { resolveTemplate } from "../templates.js";
+import { authorizeResend } from "./access.js";
+import { type Attempt, type BatchInput, ItemSigner, type SignedItem } from "./items.js";
+import { summaryOf } from "./read.js";
+import { type RecordedBatch, recordSending } from "./record.js";
+import { type ManifestSigner, manifestSignerFor } from "./signer.js";
+import { type Batch, findBatch, findManifest, isIssued, type NewBatch } from "./store.js";
+
+const sha256 = (text: string): string => createHash("sha256").update(text).digest("hex");
+
+/** Issues what the batch does not have yet, and returns all that it has. */
+export async function sendBatch(call: Call, input: BatchInput): Promise<BatchReply> {
+  const id = sha256(tokenId(call, { scope: "batch", token: input.idempotencyToken })).slice(0, 32);
+  const requestHash = sha256(canonicalJson(input));
+  const earlier = await findBatch(call.gateway.queries, id);
+  if (earlier && earlier.requestHash !== requestHash) throw tokenConflict();
+  if (!earlier && input.template !== undefined) resolveTemplate(call.config, input.template);
+
+  const begun = earlier?.issuedCount ? earlier : undefined;
+  if (begun) authorizeResend(call, begun);
+  const header: NewBatch = {
+    id,
+    caller: call.caller.arn,
+    requestHash,
+    // A batch has one chain, so it stays with its CA when the default moves on.
+    caArn: begun?.caArn ?? findCa(call.config, input.ca).arn,
+    template: input.template ?? null,
+    itemCount: input.items.length,
+  };
+
+  const missing = [...input.items.keys()].filter((index) => !isIssued(begun?.outcomes[index]));
+  const attempts = await new ItemSigner(call, input, { batchId: id, ca: header.caArn }).signEach(missing);
+  const signedItems = [...attempts.values()].filter(isSigned);
+  try {
+    const [first] = signedItems;
+    const signer = first
+      ? await manifestSignerFor(call, first.signed.approval.ca)
+      : begun && (await replacementSigner(call, begun));
+    return replyFor(call, await recordSending(call, { header, input, attempts, signer }));
+  } catch (error) {
+    for (const { signed } of signedItems) discard(call, signed, error);
+    throw error;
+  }
+}
+
+function isSigned(attempt: Attempt): attempt is SignedItem {
+  return !(attempt instanceof GatewayError);
+}
+
+/** A station could not verify a manifest whose signer has expired or was revoked, so it is signed anew. */
+async function replacementSigner(call: Call, batch: Batch): Promise<ManifestSigner | undefined> {
+  const { gateway, config, now } = call;
+  const manifest = await findManifest(gateway.queries, batch);
+  const signer = manifest && (await findCertificate(gateway.queries, manifest.signerSerial));
+  if (!signer || statusOf(signer, now) === "valid") return undefined;
+  const { ca } = findCa(config, batch.caArn);
+  return ca && caStatus(ca, now) === "ACTIVE" ? manifestSignerFor(call, ca) : undefined;
+}
+
+function replyFor({ config }: Call, recorded: RecordedBatch): BatchReply {
+  const { batch, certificates, encryptedKeys, added, manifest } = recorded;
+  const ca = batch.issuedCount > 0 ? findCa(config, batch.caArn).ca : undefined;
+  const items = batch.outcomes.map((outcome): BatchReply["items"][number] => {
+    if (!isIssued(outcome)) return outcome;
+    const { id, serial, warnings, keyHash } = outcome;
+    const encryptedKey = encryptedKeys.get(serial);
+    return {
+      id,
+      serial,
+      certificate: toPem("CERTIFICATE", certificates.get(serial) as Buffer),
+      warnings,
+      replayed: added.has(serial) ? undefined : true,
+      encryptedKey,
+      keyErased: keyHash && !encryptedKey ? true : undefined,
+    };
+  });
+  return {
+    ...summaryOf(config, batch),
+    items,
+    chain: ca ? chainPem(config, ca.name) : "",
+    manifest: manifest && toPem("CMS", manifest),
+  };
+}
