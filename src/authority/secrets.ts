@@ -1,26 +1,41 @@
 import type { Buffer } from "node:buffer";
 import { unavailable } from "../common/errors.js";
+import { SINGLETON } from "../identity/records.js";
 import type { Keyring, SealedSecret } from "../keys/keyring.js";
 import type { Queries } from "../store/database.js";
-import { findSecret, sampleSecrets } from "../store/secrets.js";
+import { findSecret, MASTER_KEY, sampleSecrets } from "../store/secrets.js";
 import type { Memory } from "./memory.js";
+
+const createFoundKey = (): { id?: string | undefined } => ({});
 
 /** Seals and opens secrets. What an id stands for never changes, so an opened secret is remembered. */
 export class Secrets {
   readonly keyring: Keyring;
   readonly #queries: Queries;
+  readonly #memory: Memory;
   readonly #opened: Memory["openedSecrets"];
 
   constructor(keyring: Keyring, queries: Queries, memory: Memory) {
     this.keyring = keyring;
     this.#queries = queries;
+    this.#memory = memory;
     this.#opened = memory.openedSecrets;
+  }
+
+  /**
+   * The database says which key seals, not this instance's settings. So a new key can be rolled out
+   * one instance at a time, and nothing is sealed with it until a rotation says that all have it.
+   */
+  get sealingKeyId(): string {
+    const chosen = this.#memory.config.get(MASTER_KEY, SINGLETON)?.body.activeId;
+    return chosen ?? this.#memory.slot(createFoundKey).id ?? this.keyring.currentId;
   }
 
   /** Gives the row to save with `ConfigEdit.putSecret`. Use a new id each time. */
   seal(id: string, plaintext: Buffer): SealedSecret {
+    const row = this.keyring.seal(id, plaintext, this.sealingKeyId);
     this.#opened.set(id, plaintext);
-    return this.keyring.seal(id, plaintext);
+    return row;
   }
 
   /** May query the database, so never call it inside a transaction. */
@@ -35,8 +50,11 @@ export class Secrets {
     return plaintext;
   }
 
-  /** Throws unless this keyring opens what the database holds. */
+  /** Throws unless this keyring has every key that the database is sealed with. */
   async checkMasterKey(): Promise<void> {
-    for (const sample of await sampleSecrets(this.#queries)) this.keyring.open(sample);
+    const samples = await sampleSecrets(this.#queries);
+    // The id proves the key. One damaged row must not keep the gateway from starting.
+    for (const { masterKeyId } of samples) this.keyring.require(masterKeyId);
+    this.#memory.slot(createFoundKey).id = samples[0]?.masterKeyId;
   }
 }

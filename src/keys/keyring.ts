@@ -59,42 +59,73 @@ export function generateMasterKey(): string {
   return randomBytes(32).toString("base64");
 }
 
-function masterKeyId(masterKey: string): string {
+export function masterKeyId(masterKey: string): string {
   return derive(Buffer.from(masterKey), new Uint8Array(), "master key id", 8).toString("hex");
 }
 
-/** The master key, which seals; and, during a rotation, other keys that still open. */
+/** In the middle of a rotation, master.key names the outgoing key on a further line that starts so. */
+const PREVIOUS_KEY_LINE = /\r?\nprevious: /;
+
+export function splitKeyFile(text: string): [current: string, ...previous: string[]] {
+  return text.split(PREVIOUS_KEY_LINE).map((key) => key.trim()) as [string, ...string[]];
+}
+
+export function joinKeyFile(keys: readonly string[]): string {
+  return `${keys.join("\nprevious: ")}\n`;
+}
+
+/** The master key and, during a rotation, other keys. */
 export class Keyring {
   readonly currentId: string;
   readonly #keys: ReadonlyMap<string, Buffer>;
 
+  /** `current` may be the whole text of master.key. */
   constructor(current: string, others: readonly string[] = []) {
-    const keys = [current, ...others].map((key) => key.trim());
-    if (keys.some((key) => key.length < MIN_MASTER_KEY_LENGTH)) {
+    const own = splitKeyFile(current);
+    const keys = [...own, ...others.map((key) => key.trim())];
+    const short = keys.findIndex((key) => key.length < MIN_MASTER_KEY_LENGTH);
+    if (short !== -1) {
+      const setting = short < own.length ? "CERTGATE_MASTER_KEY" : "Each of CERTGATE_OTHER_MASTER_KEYS";
       throw new Error(
-        `CERTGATE_MASTER_KEY must have at least ${MIN_MASTER_KEY_LENGTH} characters; make one with: openssl rand -base64 32`,
+        `${setting} must have at least ${MIN_MASTER_KEY_LENGTH} characters; make one with: openssl rand -base64 32`,
       );
     }
-    this.currentId = masterKeyId(current.trim());
+    this.currentId = masterKeyId(own[0]);
     this.#keys = new Map(keys.map((key) => [masterKeyId(key), Buffer.from(key)]));
   }
 
-  seal(id: string, plaintext: Uint8Array): SealedSecret {
-    const sealed = seal(this.#keys.get(this.currentId) as Buffer, id, plaintext);
-    return { id, masterKeyId: this.currentId, sealed };
+  get ids(): string[] {
+    return [...this.#keys.keys()];
+  }
+
+  has(keyId: string): boolean {
+    return this.#keys.has(keyId);
+  }
+
+  require(keyId: string): void {
+    this.#key(keyId);
+  }
+
+  seal(id: string, plaintext: Uint8Array, keyId: string = this.currentId): SealedSecret {
+    return { id, masterKeyId: keyId, sealed: seal(this.#key(keyId), id, plaintext) };
   }
 
   open({ id, masterKeyId: keyId, sealed }: SealedSecret): Buffer {
+    const plaintext = unseal(this.#key(keyId), id, sealed);
+    if (!plaintext)
+      throw unavailable("secret_damaged", `The sealed secret ${id} was changed or moved in the database`);
+    return plaintext;
+  }
+
+  #key(keyId: string): Buffer {
     const key = this.#keys.get(keyId);
     if (!key) {
       throw unavailable(
         "master_key_wrong",
-        "Wrong master key: CERTGATE_MASTER_KEY is not the key that this database was sealed with",
+        "Wrong master key: CERTGATE_MASTER_KEY is not the key that this database was sealed with " +
+          `(it needs the key with the id ${keyId}, which may also be given in CERTGATE_OTHER_MASTER_KEYS)`,
       );
     }
-    const plaintext = unseal(key, id, sealed);
-    if (!plaintext)
-      throw unavailable("secret_damaged", `The sealed secret ${id} was changed or moved in the database`);
-    return plaintext;
+    return key;
   }
 }

@@ -1,3 +1,8 @@
 import type { Command } from "commander";
+import { addBackupCommands } from "./backup.js";
+import { addMasterKeyCommands } from "./master-key.js";
 
-export function addCustodyCommands(_program: Command): void {}
+export function addCustodyCommands(program: Command): void {
+  addMasterKeyCommands(program);
+  addBackupCommands(program);
+}

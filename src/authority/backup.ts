@@ -1,0 +1,41 @@
+import type { Buffer } from "node:buffer";
+import { conflict } from "../common/errors.js";
+import { backUp } from "../store/backup/dump.js";
+import { WHOLE_GATEWAY } from "./access.js";
+import type { Call } from "./call.js";
+
+const MAX_ONLINE_BACKUP_MIB = 128;
+
+/**
+ * A backup of the embedded database, which no other process can open. Its one connection is busy
+ * meanwhile, so the file is collected in memory: a slow download must not keep the gateway waiting.
+ */
+export async function createBackup(call: Call): Promise<Buffer[]> {
+  call.authorize({ action: "pki:CreateBackup", resource: WHOLE_GATEWAY });
+  const { database, queries, secrets } = call.gateway;
+  if (database.kind !== "embedded") {
+    throw conflict(
+      "online_backup_unsupported",
+      "This gateway runs on Postgres. Run `certgate backup` with DATABASE_URL and without --online; the gateway can keep running",
+    );
+  }
+  // First, so that the backup records who took it.
+  await call.commit([]);
+
+  const chunks: Buffer[] = [];
+  const save = async (file: AsyncIterable<Buffer>): Promise<void> => {
+    let size = 0;
+    for await (const chunk of file) {
+      size += chunk.length;
+      if (size > MAX_ONLINE_BACKUP_MIB * 1024 * 1024) {
+        throw conflict(
+          "online_backup_too_large",
+          `An online backup holds at most ${MAX_ONLINE_BACKUP_MIB} MiB. Stop the gateway and back up without --online, or move to Postgres`,
+        );
+      }
+      chunks.push(chunk);
+    }
+  };
+  await backUp(queries, { keyring: secrets.keyring, now: call.now, save });
+  return chunks;
+}
