@@ -4,6 +4,7 @@ import { blockedKeys, certificates } from "../../db/schema/ledger.js";
 import { COMPLETE, crlChanges, revocations } from "../../db/schema/revocation.js";
 import { COMPROMISES, type Revocation } from "../x509/revocation-reason.js";
 import { type CertificateFilter, matching, type StoredCertificate } from "./certificates.js";
+import { cachedPer } from "./config.js";
 import type { Queries } from "./database.js";
 
 export interface SavedRevocation extends Revocation {
@@ -155,9 +156,8 @@ export interface Statuses {
   bySerial: Map<string, IssuedStatus>;
 }
 
-/** Prepares the one statement that an OCSP answer needs. */
-export function statusReader(queries: Queries): (serials: readonly string[]) => Promise<Statuses> {
-  const statement = queries
+const statusStatement = cachedPer((queries: Queries) =>
+  queries
     .select({
       revision: gatewayState.revision,
       uncached: sql`random()`,
@@ -170,13 +170,14 @@ export function statusReader(queries: Queries): (serials: readonly string[]) => 
       sql`${certificates.serial} = ANY (string_to_array(${sql.placeholder("serials")}, ','))`,
     )
     .leftJoin(revocations, eq(revocations.serial, certificates.serial))
-    .prepare("read_statuses");
+    .prepare("read_statuses"),
+);
 
-  return async (serials) => {
-    const rows = await statement.execute({ serials: serials.join(",") });
-    const bySerial = new Map<string, IssuedStatus>();
-    for (const { issued, revocation } of rows)
-      if (issued) bySerial.set(issued.serial, { caId: issued.caId, revocation });
-    return { revision: rows[0]?.revision ?? 0, bySerial };
-  };
+/** The one statement that an OCSP answer needs. */
+export async function readStatuses(queries: Queries, serials: readonly string[]): Promise<Statuses> {
+  const rows = await statusStatement(queries).execute({ serials: serials.join(",") });
+  const bySerial = new Map<string, IssuedStatus>();
+  for (const { issued, revocation } of rows)
+    if (issued) bySerial.set(issued.serial, { caId: issued.caId, revocation });
+  return { revision: rows[0]?.revision ?? 0, bySerial };
 }

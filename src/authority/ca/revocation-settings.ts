@@ -20,6 +20,12 @@ export const revocationSettingsSchema = z.strictObject({
     .strictObject({
       url: baseUrl.optional().describe("Where a proxy or cache serves the gateway's /ocsp"),
       delegated: z.boolean().optional().describe("Sign answers with a responder certificate, not the CA key"),
+      validityMinutes: z
+        .int()
+        .min(5)
+        .max(2880)
+        .optional()
+        .describe("How long an answer lasts; 60 by default"),
     })
     .optional(),
 });

@@ -1,5 +1,7 @@
 import { and, desc, eq, lte, max, sql } from "drizzle-orm";
 import { configEntries } from "../../../db/schema/config.js";
+import { GatewayError, messageOf } from "../../common/errors.js";
+import { driverError } from "../../store/database.js";
 import { CAS, type Ca, caStatus, chainOf } from "../ca/record.js";
 import type { RevocationSettings } from "../ca/revocation-settings.js";
 import type { Gateway } from "../gateway.js";
@@ -33,4 +35,15 @@ export async function settingsHistory({ queries }: Gateway, ca: Ca): Promise<rea
   const history = rows.map((row) => JSON.parse(row.settings) as RevocationSettings);
   histories.set(ca, history);
   return history;
+}
+
+/** For a failure that no caller is told of, because there is a way around it or nobody to tell. */
+export function logFailure(
+  { log }: Gateway,
+  message: string,
+  { ca, error }: { ca: Ca; error: unknown },
+): void {
+  const cause =
+    error instanceof GatewayError && error.cause ? messageOf(driverError(error.cause)) : undefined;
+  log("error", message, { ca: ca.name, error: messageOf(driverError(error)), cause });
 }

@@ -1,0 +1,83 @@
+import { type Config, cachedPer } from "../../store/config.js";
+import { readStatuses, type Statuses } from "../../store/revocations.js";
+import { issuerIds, type OcspRequest } from "../../x509/ocsp-request.js";
+import type { OcspStatus } from "../../x509/ocsp-response.js";
+import { CAS, type Ca, chainOf } from "../ca/record.js";
+import type { Gateway } from "../gateway.js";
+import { type OcspAnswer, signAnswer } from "./ocsp-signing.js";
+import {
+  certificateOf,
+  ifUsable,
+  needsResponder,
+  type Responder,
+  renewResponder,
+  responderOf,
+} from "./responder.js";
+import { isInService, settingsHistory } from "./services.js";
+
+const idsOf = cachedPer((ca: Ca) => chainOf(ca).slice(0, 1).flatMap(issuerIds));
+
+// A deleted CA does not answer, and must not hide one that has its name and key now.
+const casByIssuerId = cachedPer((config: Config) => {
+  const present = config.list(CAS).filter(({ body }) => body.restorableUntil === undefined);
+  return new Map(present.flatMap((ca) => idsOf(ca).map((id) => [id, ca])));
+});
+
+/** One signature speaks for one CA (RFC 6960 §4.2.2.2), so a request that mixes issuers finds none. */
+function issuerOf(config: Config, { certificates }: OcspRequest): Ca | undefined {
+  const cas = casByIssuerId(config);
+  const ca = cas.get(certificates[0].issuerId);
+  return certificates.every(({ issuerId }) => cas.get(issuerId) === ca) ? ca : undefined;
+}
+
+interface Lookup {
+  config: Config;
+  ca: Ca | undefined;
+  statuses: Statuses;
+  /** Its delegated responder, if that may sign. */
+  responder: Responder | undefined;
+}
+
+async function lookUp(gateway: Gateway, config: Config, request: OcspRequest): Promise<Lookup> {
+  const ca = issuerOf(config, request);
+  const responder = ca && responderOf(config, ca);
+  const serials = [...request.certificates, ...(responder ? [certificateOf(responder)] : [])];
+  const statuses = await readStatuses(
+    gateway.queries,
+    ca ? serials.flatMap(({ serial }) => serial ?? []) : [],
+  );
+  return { config, ca, statuses, responder: ifUsable(responder, statuses, gateway.now()) };
+}
+
+/** Starts on the remembered configuration; the statement that reads the statuses also says whether that is current. */
+async function lookUpCurrent(gateway: Gateway, request: OcspRequest): Promise<Lookup> {
+  const found = await lookUp(gateway, gateway.memory.config, request);
+  if (found.statuses.revision === found.config.revision) return found;
+  return lookUp(gateway, await gateway.currentConfig(), request);
+}
+
+async function offersOcsp(gateway: Gateway, ca: Ca): Promise<boolean> {
+  if (!isInService(ca, gateway.now())) return false;
+  return (
+    ca.body.revocation.ocsp !== undefined || (await settingsHistory(gateway, ca)).some(({ ocsp }) => ocsp)
+  );
+}
+
+/** `good` takes a record of ours that this CA issued it. What an imported CA issued elsewhere is `unknown`. */
+function statusOf(serial: string | undefined, ca: Ca, { bySerial }: Statuses): OcspStatus {
+  const issued = serial === undefined ? undefined : bySerial.get(serial);
+  return issued?.caId === ca.name ? (issued.revocation ?? "good") : "unknown";
+}
+
+/** Undefined if the gateway does not answer for that issuer. Statuses are read afresh for every request. */
+export async function answerOcsp(gateway: Gateway, request: OcspRequest): Promise<OcspAnswer | undefined> {
+  let found = await lookUpCurrent(gateway, request);
+  if (found.ca && needsResponder(found.ca, found.responder, gateway.now())) {
+    await renewResponder(gateway, found.config, found.ca);
+    found = await lookUpCurrent(gateway, request);
+  }
+  const { ca, statuses, responder } = found;
+  if (!ca || !(await offersOcsp(gateway, ca))) return undefined;
+  const answers = request.certificates.map((id) => ({ id, status: statusOf(id.serial, ca, statuses) }));
+  return signAnswer(gateway, { ca, responder, answers, nonce: request.nonce });
+}
