@@ -1,8 +1,7 @@
 import { formatTime, SECOND } from "../../common/time.js";
 import type { StoredCertificate } from "../../store/certificates.js";
-import { type Config, cachedPer } from "../../store/config.js";
-import { nameKey } from "../../x509/name.js";
-import { CAS, type Ca, chainOf } from "../ca/record.js";
+import type { Config } from "../../store/config.js";
+import { CAS } from "../ca/record.js";
 
 /** Why a certificate no longer vouches for its holder. */
 export interface Objection {
@@ -11,20 +10,6 @@ export interface Objection {
 }
 
 export type RecordedCertificate = Pick<StoredCertificate, "caId" | "notBefore" | "notAfter" | "revocation">;
-
-/** By subject and key, since a CA's certificate may have been renewed since a chain was saved. */
-function identitiesAlong(ca: Ca): string[] {
-  return chainOf(ca).map(({ subject, publicKey }) => nameKey(subject) + publicKey.keyBytes.toString("hex"));
-}
-
-/** The ids of the CAs that are not deleted, and neither revoked nor below a revoked one. */
-const trustedCas = cachedPer((config: Config): ReadonlySet<string> => {
-  const cas = config.list(CAS);
-  const revoked = new Set(cas.filter(({ body }) => body.revokedAt).map((ca) => identitiesAlong(ca)[0]));
-  const isTrusted = (ca: Ca): boolean =>
-    ca.body.restorableUntil === undefined && !identitiesAlong(ca).some((identity) => revoked.has(identity));
-  return new Set(cas.filter(isTrusted).map(({ name }) => name));
-});
 
 /** Judges one of our own certificates by its record. A disabled CA only stops issuing, so it is no objection. */
 export function objectionTo(
@@ -43,9 +28,10 @@ export function objectionTo(
     const reason = `The certificate is not valid before ${formatTime(notBefore)}`;
     return { code: "certificate_not_yet_valid", reason };
   }
-  if (trustedCas(config).has(caId)) return undefined;
+  const ca = config.get(CAS, caId)?.body;
+  if (ca && ca.restorableUntil === undefined && ca.revokedAt === undefined) return undefined;
   return {
     code: "issuer_untrusted",
-    reason: "The certificate's CA is deleted or revoked, or one above it is revoked",
+    reason: `The certificate's CA is ${ca?.revokedAt ? "revoked" : "deleted"}`,
   };
 }

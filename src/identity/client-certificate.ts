@@ -1,0 +1,88 @@
+import { createHash } from "node:crypto";
+import { DerError } from "../asn1/tags.js";
+import { GatewayError, unauthenticated } from "../common/errors.js";
+import type { RequestContext } from "../policy/index.js";
+import { canonicalText } from "../x509/canonical-name.js";
+import { type Certificate, decodeCertificate } from "../x509/certificate.js";
+import { type ChainCheck, MAX_PATH_CERTIFICATES, verifyChain } from "../x509/chain.js";
+import { basicConstraints, findExtension, subjectAltName } from "../x509/extensions.js";
+import type { GeneralNameType } from "../x509/general-name.js";
+import { formatName } from "../x509/name.js";
+import { AttributeOid, attributeName } from "../x509/oids.js";
+
+/** A client certificate that is valid, unrevoked, and from a CA that a trust policy can name. */
+export interface VerifiedClient {
+  certificate: Certificate;
+  /** The ARN of our CA that issued it, or of the trust anchor above it. */
+  issuerArn: string;
+  /** Only our own certificates have one. */
+  templateArn?: string;
+}
+
+export function certificateRefused(reason: string): GatewayError {
+  return unauthenticated("client_certificate_invalid", `The client certificate is refused: ${reason}`);
+}
+
+/** The leaf, then what came with it. */
+export function decodePresented(presented: readonly Uint8Array[]): [Certificate, ...Certificate[]] {
+  try {
+    const [leaf, ...others] = presented.slice(0, MAX_PATH_CERTIFICATES).map(decodeCertificate);
+    if (leaf) return [leaf, ...others];
+    throw certificateRefused("none was sent");
+  } catch (error) {
+    if (error instanceof DerError) throw certificateRefused(`it is malformed: ${error.message}`);
+    throw error instanceof GatewayError && error.status !== 401 ? certificateRefused(error.message) : error;
+  }
+}
+
+/** The path, leaf first and anchor last. Throws a 401. */
+export function verifyClientPath(check: ChainCheck): Certificate[] {
+  let path: Certificate[];
+  try {
+    path = verifyChain(check);
+  } catch (error) {
+    throw error instanceof GatewayError ? certificateRefused(error.message.replace(/^The/, "the")) : error;
+  }
+  if (path.length < 2 || findExtension(check.leaf.extensions, basicConstraints)?.ca) {
+    throw certificateRefused("it is a CA's, not a device's");
+  }
+  return path;
+}
+
+const NAME_FIELDS: Readonly<Partial<Record<GeneralNameType, string>>> = {
+  dns: "DnsName",
+  ip: "IpAddress",
+  uri: "Uri",
+  email: "Email",
+  otherName: "OtherName",
+};
+
+/** The `pki:ClientCertificate/` keys. A field that the certificate has twice is a list, and so no variable. */
+export function clientCertificateKeys({
+  certificate,
+  issuerArn,
+  templateArn,
+}: VerifiedClient): RequestContext {
+  const keys: Record<string, string | string[]> = {};
+  const add = (field: string | undefined, value: string | undefined): void => {
+    if (field === undefined || !value) return;
+    const key = `pki:ClientCertificate/${field}`;
+    const earlier = keys[key];
+    keys[key] = earlier === undefined ? value : [earlier, value].flat();
+  };
+
+  add("IssuerArn", issuerArn);
+  add("Issuer", formatName(certificate.issuer));
+  add("Serial", certificate.serial);
+  add("Fingerprint", createHash("sha256").update(certificate.der).digest("hex"));
+  add("TemplateArn", templateArn);
+  add("Subject", formatName(certificate.subject));
+  for (const { oid, value } of certificate.subject.attributes) {
+    add(`Subject/${attributeName(oid)}`, value);
+    if (oid === AttributeOid.CN) add("CommonName", value);
+  }
+  for (const name of findExtension(certificate.extensions, subjectAltName) ?? []) {
+    add(NAME_FIELDS[name.type], canonicalText(name));
+  }
+  return keys;
+}
