@@ -251,6 +251,7 @@ export const caEndpoints = {
     method: "GET",
     path: "/v1/cas/{ca}/audit-reports/{id}",
     summary: "Download such a report, as the JSON or CSV it was made in",
+    download: true,
     input: z.strictObject({ ca, id: z.guid() }),
     output: z.array(z.record(z.string(), z.string())),
   }),

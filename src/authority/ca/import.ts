@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { randomUUID } from "node:crypto";
 import type { caEndpoints } from "../../api/cas.js";
 import type { Input } from "../../api/endpoint.js";
-import { badInput, conflict } from "../../common/errors.js";
+import { badInput, conflict, GatewayError } from "../../common/errors.js";
 import { readPkcs12 } from "../../keys/pkcs12.js";
 import { readPrivateKey } from "../../keys/private-key-file.js";
 import { KEY_SPECS, type KeySpec } from "../../keys/software-signer.js";
@@ -10,19 +10,21 @@ import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import { readCsr } from "../../x509/csr.js";
 import { describeKey, type PublicKey } from "../../x509/public-key.js";
 import type { Call } from "../call.js";
+import type { Gateway } from "../gateway.js";
 import {
   certificateForKey,
   findRevoked,
   findRevokedAncestor,
   isSelfSigned,
+  mismatch,
   refuseIfRevoked,
   verifyCaPath,
 } from "./chain-check.js";
-import { checkRoomForCa, creationAccesses, pendingRecord } from "./create.js";
+import { type CaSettings, checkRoomForCa, creationAccesses, pendingRecord } from "./create.js";
 import { caWithKey } from "./hierarchy.js";
 import { checkContinuity, pathFields, stopIfRevoked } from "./install.js";
-import { type NewKey, openSigner, sealKey } from "./keys.js";
-import { CAS, type Ca, findCa } from "./record.js";
+import { type KeyReference, type NewKey, openSigner, sealKey } from "./keys.js";
+import { CAS, type Ca, type CaRecord, findCa } from "./record.js";
 
 type Import = Input<(typeof caEndpoints)["importCa"]>;
 
@@ -35,8 +37,7 @@ export async function importCa(call: Call, input: Import): Promise<Ca> {
   const { key, bundled } = await openKey(call, input);
   const { publicKey } = key.signer;
   const given = [...certificatesIn(input, "certificate"), ...bundled, ...certificatesIn(input, "chain")];
-  if (given.length === 0)
-    throw badInput("invalid_request", "certificate: is required", { field: "certificate" });
+  if (given.length === 0) throw certificateMissing();
   const certificate = certificateForKey(given, publicKey);
   const others = given.filter(({ der }) => !der.equals(certificate.der));
 
@@ -44,9 +45,7 @@ export async function importCa(call: Call, input: Import): Promise<Ca> {
   const settings = { ...input, type, subject: certificate.subject, keySpec: keySpecOf(publicKey) } as const;
   const path = verifyCaPath({ config: call.config, now: call.now, certificate, others, ca: settings });
   refuseIfRevoked((await findRevoked(call.gateway.queries, path))[0]);
-  const record = await pendingRecord(call, settings, key);
-  // The CSR's signature proves that the private half belongs to the public one.
-  readCsr(record.csr);
+  const record = await provenRecord(call, settings, key);
 
   const imported = await call.edit((edit) => {
     const former = formerHolder(call, publicKey);
@@ -82,14 +81,42 @@ async function openKey({ gateway }: Call, input: Import): Promise<{ key: NewKey;
     const content = readPkcs12(Buffer.from(pkcs12 ?? ""), passphrase ?? "");
     return { key: sealKey(gateway, content.privateKey), bundled: content.certificates };
   }
+  return { key: await adoptKey(gateway, reference, certificatesIn(input, "certificate")[0]), bundled: [] };
+}
+
+/** A key that stays in its HSM or KMS. */
+async function adoptKey(
+  gateway: Gateway,
+  given: KeyReference,
+  certificate: Certificate | undefined,
+): Promise<NewKey> {
   // Only custodians: a sealed secret named by its id is another CA's key, or one of the gateway's own.
-  if (!Object.hasOwn(gateway.custodians, reference.custody)) {
+  if (!Object.hasOwn(gateway.custodians, given.custody)) {
     const known = Object.keys(gateway.custodians).join(", ") || "none is configured";
-    throw badInput("custody_unknown", `key.custody must name an HSM or KMS of this gateway: ${known}`, {
-      field: "key.custody",
-    });
+    const detail = `key.custody must name an HSM or KMS of this gateway: ${known}`;
+    throw badInput("custody_unknown", detail, { field: "key.custody" });
   }
-  return { key: { reference, signer: await openSigner(gateway, reference), secret: undefined }, bundled: [] };
+  if (!certificate) throw certificateMissing();
+  const reference = { ...given, publicKey: certificate.publicKey.der.toString("base64") };
+  return { reference, signer: await openSigner(gateway, reference), secret: undefined };
+}
+
+function certificateMissing(): GatewayError {
+  return badInput("invalid_request", "certificate: is required", { field: "certificate" });
+}
+
+/** The CSR's signature is the proof that the private key belongs to the certificate. */
+async function provenRecord(call: Call, settings: CaSettings, key: NewKey): Promise<CaRecord> {
+  try {
+    const record = await pendingRecord(call, settings, key);
+    readCsr(record.csr);
+    return record;
+  } catch (error) {
+    const isWrongKey = error instanceof GatewayError && error.code.endsWith("signature_invalid");
+    throw isWrongKey
+      ? mismatch("The key does not make signatures that the certificate's key verifies")
+      : error;
+  }
 }
 
 function keySpecOf(key: PublicKey): KeySpec {

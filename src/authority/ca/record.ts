@@ -45,9 +45,14 @@ export interface AwsSettings {
   configuration?: object | undefined;
   revocation?: object | undefined;
   keyStorageSecurityStandard?: string | undefined;
-  permissions?:
-    | { principal: string; sourceAccount: string; actions: string[]; createdAt: string }[]
-    | undefined;
+  permissions?: ServicePermission[] | undefined;
+}
+
+export interface ServicePermission {
+  principal: string;
+  sourceAccount: string;
+  actions: string[];
+  createdAt: string;
 }
 
 /** Named by the CA's UUID. */

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { stringify } from "csv-stringify/sync";
 import { and, eq } from "drizzle-orm";
 import { caReports } from "../../../db/schema/ca-reports.js";
+import { toCsv } from "../../common/csv.js";
 import { notFound } from "../../common/errors.js";
 import { formatTime } from "../../common/time.js";
 import { gatewayRecord } from "../../identity/records.js";
@@ -105,9 +105,9 @@ async function* pagesOf(
 /** The report as of its creation, newest certificate first, a page of text at a time. */
 export async function* reportText(call: Call, report: CaReport): AsyncGenerator<string> {
   if (report.format === "CSV") {
-    const options = { columns: [...COLUMNS], escape_formulas: true, record_delimiter: "\r\n" };
-    yield stringify([], { ...options, header: true });
-    for await (const rows of pagesOf(call, report)) yield stringify(rows, options);
+    yield toCsv([[...COLUMNS]]);
+    for await (const rows of pagesOf(call, report))
+      yield toCsv(rows.map((row) => COLUMNS.map((name) => row[name])));
     return;
   }
   let separator = "";

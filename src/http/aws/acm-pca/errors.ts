@@ -13,6 +13,9 @@ const BY_CODE: ErrorNames = {
   request_expired: "InvalidSignature",
   operation_unknown: "UnknownOperation",
   json_invalid: "Serialization",
+  json_repeated_member: "Serialization",
+  json_number_inexact: "Serialization",
+  json_too_deep: "Serialization",
   text_encoding_invalid: "Serialization",
   invalid_request: "Validation",
   unknown_field: "Validation",
@@ -54,6 +57,8 @@ const BY_STATUS: Readonly<Record<GatewayError["status"], string>> = {
 };
 
 function nameOf({ code, status }: GatewayError, overrides: ErrorNames): string {
+  // Codes are told apart by status too: a signer's `signature_invalid` is no fault of the caller's.
+  if (status === 503) return BY_STATUS[status];
   const specific = overrides[code] ?? BY_CODE[code] ?? (code.startsWith("csr_") ? "MalformedCSR" : undefined);
   return specific ?? overrides[status] ?? BY_STATUS[status];
 }
