@@ -15,6 +15,7 @@ export async function startStepCa(): Promise<Peer> {
   const env = { ...process.env, GO111MODULE: "off", GOPATH: "/usr/share/gocode", GOFLAGS: "" };
   execFileSync("go", ["build", "-o", folder.path("step-ca"), packagePath("bench", "peers", "step-ca.go")], {
     env,
+    stdio: "pipe",
   });
 
   const port = await freePort();

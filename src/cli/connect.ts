@@ -39,7 +39,7 @@ export async function connect(command: Command): Promise<CertgateClient> {
   return createClient(await connectionOptions(command));
 }
 
-async function fetchTrusting(path: string): Promise<ClientOptions["fetch"]> {
+export async function fetchTrusting(path: string): Promise<ClientOptions["fetch"]> {
   const ca = certificatesToPem(readCertificates(await readInputFile(path), path).map(({ der }) => der));
   const { Agent, fetch } = await import("undici");
   const dispatcher = new Agent({ connect: { ca } });
