@@ -21,7 +21,7 @@ const policySummarySchema = z.object({
   ...savedFields,
   usedBy: z.array(z.string()).describe("Such as user/alice"),
 });
-const policySchema = policySummarySchema.extend({ document: documentSchema });
+export const policySchema = policySummarySchema.extend({ document: documentSchema });
 
 const guardrailsSchema = z.object({ policies: z.array(z.string()), version: z.int() });
 

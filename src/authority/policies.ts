@@ -73,11 +73,20 @@ export async function getPolicy(
   call.authorize({ action: "pki:GetPolicy", resource: policyResource(call.config, name) });
   if (version === undefined) return policyView(call.config, requireEntry(call.config, POLICIES, name));
 
+  return policyView(call.config, await requirePolicyVersion(call, name, version));
+}
+
+/** The caller has authorized the read. */
+export async function requirePolicyVersion(
+  call: Call,
+  name: string,
+  version: number,
+): Promise<Entry<PolicyRecord>> {
   const [entry] = await listVersions(call.gateway.queries, POLICIES, name, { before: version + 1, limit: 1 });
   if (entry?.version !== version || entry.body === null) {
     throw notFound("policy_not_found", `The policy ${quote(name)} has no version ${version}`);
   }
-  return policyView(call.config, { ...entry, body: entry.body });
+  return { ...entry, body: entry.body };
 }
 
 export function listPolicies(call: Call, page: Input<Api["listPolicies"]>): Output<Api["listPolicies"]> {

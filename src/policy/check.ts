@@ -3,11 +3,11 @@ import { z } from "zod";
 import { GatewayError } from "../common/errors.js";
 import { formatPath, parseJson } from "../common/json.js";
 import { positionAt, stripByteOrderMark } from "../common/text.js";
-import { openTrust, selfPromotion } from "./checks/administration.js";
+import { backupByWildcard, openTrust, selfPromotion } from "./checks/administration.js";
 import { Coverage } from "./checks/coverage.js";
 import { foreignParts, hiddenStatements, variablesAsText } from "./checks/dead.js";
 import { namesLeftFree, setQualifierTraps } from "./checks/names.js";
-import type { Check, Review } from "./checks/review.js";
+import type { Check, Review, TemplateFacts } from "./checks/review.js";
 import { strictProblems } from "./checks/strict.js";
 import { powerfulTemplates, unmatchedTemplates } from "./checks/templates.js";
 import { readPolicy } from "./grammar.js";
@@ -29,7 +29,10 @@ export interface CheckOptions {
   /** The name the policy is saved under, to see whether it lets its holder edit it. */
   name?: string | undefined;
   kind?: PolicyKind | undefined;
-  templateArns: readonly string[];
+  /** The gateway's account. Without it, any account that the policy names is taken for it. */
+  account?: string | undefined;
+  /** Every template that a request could use. */
+  templates: readonly TemplateFacts[];
 }
 
 const MAX_FINDINGS = 100;
@@ -37,6 +40,7 @@ const MAX_FINDINGS = 100;
 const CHECKS: readonly Check[] = [
   powerfulTemplates,
   selfPromotion,
+  backupByWildcard,
   openTrust,
   namesLeftFree,
   setQualifierTraps,
@@ -49,7 +53,8 @@ const CHECKS: readonly Check[] = [
 function* warningsOn(statements: readonly Statement[], options: CheckOptions): Generator<Problem> {
   const review: Review = {
     name: options.name,
-    templateArns: options.templateArns,
+    account: options.account,
+    templates: options.templates,
     statements,
     allows: statements.filter(({ effect }) => effect === "Allow"),
     denies: statements.filter(({ effect }) => effect === "Deny"),

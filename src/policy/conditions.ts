@@ -52,8 +52,9 @@ export class Condition implements Test {
     if (entry.shape !== "single") return this.overValues(entry, context);
 
     const value = entry.values[0] as string;
-    // AWS takes an empty string for an empty set.
-    return value === "" && this.operator.qualifier === "ForAllValues" ? "yes" : this.judge(value, context);
+    // AWS takes an empty string for an empty set. In a certificate it is a value, and would slip past a Null guard.
+    const isEmptySet = value === "" && !this.key.startsWith("pki:");
+    return isEmptySet && this.operator.qualifier === "ForAllValues" ? "yes" : this.judge(value, context);
   }
 
   /** Whether one value of the request satisfies the operator. */

@@ -8,6 +8,7 @@ export {
 } from "./catalogue/actions.js";
 export { CONDITION_KEYS, type ConditionKeyInfo, type KeyType } from "./catalogue/keys.js";
 export { type CheckOptions, checkPolicy, type Finding, findingSchema } from "./check.js";
+export type { TemplateFacts } from "./checks/review.js";
 export { type CompileOptions, compilePolicy } from "./compile.js";
 export type { RequestContext } from "./context.js";
 export {

@@ -1,9 +1,8 @@
 import { describe, expect, it } from "vitest";
 import { checkPolicy, findingSchema } from "../../src/policy/index.js";
-import { allow, CA, deny, documentOf, TEMPLATE_ARNS, template } from "./support.js";
+import { allow, CA, deny, documentOf, TEMPLATES, template } from "./support.js";
 
-const check = (text, options = {}) =>
-  checkPolicy(text, { name: "mine", templateArns: TEMPLATE_ARNS, ...options });
+const check = (text, options = {}) => checkPolicy(text, { name: "mine", templates: TEMPLATES, ...options });
 const checkAll = (statements, options = {}) =>
   check(JSON.stringify(documentOf(...statements), null, 2), options);
 const codes = (statements, options = {}) => checkAll(statements, options).map(({ code }) => code);

@@ -8,7 +8,7 @@ import {
   evaluatePartial,
   OPERATOR_NAMES,
 } from "../../src/policy/index.js";
-import { allow, CA, decide, documentOf, ISSUE, policyOf, TEMPLATE_ARNS } from "./support.js";
+import { allow, CA, decide, documentOf, ISSUE, policyOf, TEMPLATES } from "./support.js";
 
 const textOf = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 8 });
 
@@ -137,7 +137,7 @@ describe("evaluation", () => {
 describe("reading", () => {
   it("calls a statement hidden only if removing it changes no decision", () => {
     holds(statements, context, (list, keys) => {
-      for (const { code, path } of checkPolicy(JSON.stringify(documentOf(...list)), { templateArns: [] })) {
+      for (const { code, path } of checkPolicy(JSON.stringify(documentOf(...list)), { templates: [] })) {
         if (!code.startsWith("statement_")) continue;
         const rest = list.filter((_, index) => path !== `Statement[${index}]`);
         expect(decide(rest, keys).decision).toBe(decide(list, keys).decision);
@@ -157,7 +157,7 @@ describe("reading", () => {
         statements.map((list) => documentOf(...list)),
       ),
       (document) => {
-        const findings = checkPolicy(JSON.stringify(document), { templateArns: TEMPLATE_ARNS });
+        const findings = checkPolicy(JSON.stringify(document), { templates: TEMPLATES });
         const save = () => compilePolicy(document, { name: "p", strict: true });
         if (findings.some(({ code }) => code.startsWith("json_"))) return;
         if (findings.every(({ severity }) => severity === "warning")) expect(save).not.toThrow();

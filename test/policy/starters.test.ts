@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { Ajv } from "ajv";
 import { describe, expect, it } from "vitest";
 import { checkPolicy, policyJsonSchema, runPolicyCases } from "../../src/policy/index.js";
-import { allow, documentOf, ISSUE, TEMPLATE_ARNS } from "./support.js";
+import { allow, documentOf, ISSUE, TEMPLATES } from "./support.js";
 
 const folder = new URL("../../policies/", import.meta.url);
 const readText = (file) => readFileSync(new URL(file, folder), "utf8");
@@ -19,7 +19,7 @@ describe.each(starters)("the starter %s", (name) => {
   });
 
   it("has only deliberate findings", () => {
-    const findings = checkPolicy(readText(`${name}.json`), { name, templateArns: TEMPLATE_ARNS });
+    const findings = checkPolicy(readText(`${name}.json`), { name, templates: TEMPLATES });
     const deliberate =
       name === "admin" ? ["powerful_template", "edits_own_policy", "attaches_any_policy"] : [];
     expect(findings.map(({ code }) => code)).toEqual(deliberate);

@@ -1,4 +1,6 @@
+import { templateFacts } from "../../src/authority/policy-tools/template-facts.js";
 import { compilePolicy, evaluate } from "../../src/policy/index.js";
+import { BUILT_IN_TEMPLATES } from "../../src/templates/index.js";
 
 export const ISSUE = "acm-pca:IssueCertificate";
 export const ACCOUNT = "111122223333";
@@ -6,7 +8,7 @@ export const CA = `arn:aws:acm-pca:us-east-1:${ACCOUNT}:certificate-authority/on
 
 export const template = (name) => `arn:aws:acm-pca:::template/${name}/V1`;
 
-export const TEMPLATE_ARNS = [
+export const TEMPLATES = [
   "EndEntityCertificate",
   "EndEntityCertificate_CSRPassthrough",
   "EndEntityCertificate_APICSRPassthrough",
@@ -16,7 +18,7 @@ export const TEMPLATE_ARNS = [
   "OCSPSigningCertificate",
   "RootCACertificate",
   "SubordinateCACertificate_PathLen0",
-].map(template);
+].map((name) => templateFacts(BUILT_IN_TEMPLATES.get(name)));
 
 /** Statements about issuing on any resource. A member given as undefined is left out. */
 export const allow = (members = {}) =>

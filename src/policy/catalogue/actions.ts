@@ -101,7 +101,7 @@ const TABLE = {
   "pki:GetBatch": ["batch", "Read a batch"],
   "pki:ListBatches": ["*", "List batches"],
   "pki:AcknowledgeBatch": ["batch", "Confirm that a batch arrived"],
-  "pki:CreateEnrolmentToken": ["est-label", "Make an enrolment token"],
+  "pki:CreateEnrolmentToken": ["est-label", "Make, list or withdraw enrolment tokens"],
   "pki:GetEstLabel": ["est-label", "Read an EST label"],
   "pki:ListEstLabels": ["*", "List EST labels"],
   "pki:PutEstLabel": ["est-label", "Create or change an EST label"],

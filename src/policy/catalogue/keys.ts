@@ -1,3 +1,6 @@
+import { KEY_USAGES } from "../../common/key-usages.js";
+import { SUBJECT_ATTRIBUTES } from "./subject.js";
+
 export type KeyType = "String" | "Numeric" | "Date" | "Bool" | "IpAddress" | "Arn" | "Binary";
 
 export interface ConditionKeyInfo {
@@ -6,14 +9,18 @@ export interface ConditionKeyInfo {
   type: KeyType;
   /** A list needs `ForAllValues:` or `ForAnyValue:`. */
   list: boolean;
+  /** One value or a list, as the template or certificate has it. A set qualifier is allowed, but not demanded. */
+  sometimesList?: boolean;
   description: string;
   /** Every value the key can take, where they are few. */
   values?: readonly string[];
+  /** All that can follow a prefix, where that is fixed. */
+  fields?: readonly string[];
   /** The form every value has. */
   format?: "oid" | "lowerCase";
 }
 
-type Detail = Pick<ConditionKeyInfo, "values" | "format">;
+type Detail = Pick<ConditionKeyInfo, "values" | "format" | "fields" | "sometimesList">;
 
 function single(name: string, type: KeyType, description: string, detail?: Detail): ConditionKeyInfo {
   return { name, type, list: false, description, ...detail };
@@ -22,18 +29,6 @@ function single(name: string, type: KeyType, description: string, detail?: Detai
 function list(name: string, type: KeyType, description: string, detail?: Detail): ConditionKeyInfo {
   return { name, type, list: true, description, ...detail };
 }
-
-const KEY_USAGES = [
-  "digitalSignature",
-  "nonRepudiation",
-  "keyEncipherment",
-  "dataEncipherment",
-  "keyAgreement",
-  "keyCertSign",
-  "cRLSign",
-  "encipherOnly",
-  "decipherOnly",
-];
 
 const SAN_TYPES = [
   "dns",
@@ -47,6 +42,23 @@ const SAN_TYPES = [
   "ediPartyName",
 ];
 
+const NETWORK_FIELDS = [
+  "NasIdentifier",
+  "NasIp",
+  "NasPortType",
+  "Ssid",
+  "Mac",
+  "CalledStationId",
+  "CallingStationId",
+];
+
+/** An attribute without a short name is `Subject/OID`. */
+const CLIENT_CERTIFICATE_FIELDS = [
+  ..."CommonName Subject Issuer IssuerArn Serial Fingerprint TemplateArn".split(" "),
+  ..."DnsName IpAddress Uri Email OtherName".split(" "),
+  ...SUBJECT_ATTRIBUTES.map(([name]) => `Subject/${name}`),
+];
+
 export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   single("acm-pca:TemplateArn", "Arn", "The template in effect, also when the request named none"),
   single("pki:Passthrough", "String", "What the template copies from the request", {
@@ -57,7 +69,11 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   list("pki:DnsNames", "String", "DNS names in the SAN, in lower case", { format: "lowerCase" }),
   list("pki:IpAddresses", "IpAddress", "IP addresses in the SAN"),
   list("pki:Uris", "String", "URIs in the SAN"),
-  list("pki:Emails", "String", "Email addresses in the SAN"),
+  list(
+    "pki:Emails",
+    "String",
+    "Email addresses in the SAN, SmtpUTF8Mailbox included, and in the subject's emailAddress",
+  ),
   list("pki:OtherNames", "String", "Other names in the SAN: `OID:text` for a string, else `OID:#hex`"),
   list("pki:DirectoryNames", "String", "Directory names in the SAN"),
   list("pki:RegisteredIds", "String", "Registered ids in the SAN", { format: "oid" }),
@@ -69,14 +85,19 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   }),
   list("pki:SdaOids", "String", "The types of the subject directory attributes", { format: "oid" }),
   list("pki:Sda/", "String", "The values of the subject directory attribute with this OID, as text"),
-  single("pki:Value/", "String", "The value given for a template's placeholder, in canonical form"),
+  single(
+    "pki:Value/",
+    "String",
+    "The value, or list of values, given for a template's placeholder, in canonical form",
+    { sometimesList: true },
+  ),
   single("pki:ValidityDays", "Numeric", "Days from now to notAfter, rounded up"),
   single("pki:BackdateMinutes", "Numeric", "Minutes from notBefore to now, rounded up"),
   single("pki:IsCa", "Bool", "Whether the certificate is a CA's"),
   single("pki:KeyAlgorithm", "String", "The subject's kind of key", { values: ["RSA", "EC", "Ed25519"] }),
   single("pki:KeySize", "Numeric", "The size of the subject's key in bits"),
   single("pki:ServerKeygen", "Bool", "Whether the gateway generates the subject's key"),
-  single("pki:DeviceId", "String", "The id of a batch item"),
+  single("pki:DeviceId", "String", "The id of a batch item, or the device that an enrolment token names"),
   single("pki:Protocol", "String", "How the request arrived", {
     values: ["rest", "aws", "est", "batch", "console", "internal"],
   }),
@@ -84,12 +105,11 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   single("pki:RevocationReason", "String", "The reason given for a revocation"),
   single("pki:PermissionsBoundary", "Arn", "The boundary being set on a user or role"),
   list("pki:AttachedPolicies", "Arn", "The policies being attached"),
-  single(
-    "pki:Network/",
-    "String",
-    "A fact about a network access, such as NasIdentifier, NasIp, Ssid or Mac",
-  ),
-  single("pki:ClientCertificate/", "String", "A field of the caller's client certificate"),
+  single("pki:Network/", "String", "A fact about a network access", { fields: NETWORK_FIELDS }),
+  single("pki:ClientCertificate/", "String", "A field of the caller's client certificate", {
+    fields: CLIENT_CERTIFICATE_FIELDS,
+    sometimesList: true,
+  }),
   single("aws:CurrentTime", "Date", "The time of the request"),
   single("aws:EpochTime", "Date", "The same in seconds since 1970; numeric operators work too"),
   single("aws:TokenIssueTime", "Date", "When the caller's temporary credentials were made"),

@@ -13,8 +13,9 @@ const ATTACHING: readonly [Action, string][] = [
 
 const ATTACHMENT_KEYS = ["pki:attachedpolicies", "pki:permissionsboundary"];
 const MAX_ACCOUNTS = 8;
+const BACKUP: Action = "pki:CreateBackup";
 
-/** The gateway's account is not known here: it is taken to be one that the policy names, if any. */
+/** Where the gateway's account is not known, it is taken to be one that the policy names, if any. */
 function likelyAccounts(statements: readonly Statement[]): string[] {
   const named = statements
     .flatMap(({ resources }) => resources?.patterns ?? [])
@@ -30,8 +31,9 @@ function limitsAttachments({ conditions }: Statement): boolean {
   return conditions.some(({ key }) => ATTACHMENT_KEYS.includes(key));
 }
 
-export function* selfPromotion({ name, statements, allows, denies, coverage }: Review): Generator<Problem> {
-  const accounts = likelyAccounts(statements);
+export function* selfPromotion(review: Review): Generator<Problem> {
+  const { name, account, statements, allows, denies, coverage } = review;
+  const accounts = account === undefined ? likelyAccounts(statements) : [account];
   const granting = (action: Action, resource: string, stops: (deny: Statement) => boolean): Statement[] => {
     const stoppers = denies.filter((deny) => coverage.hasAction(deny, action) && stops(deny));
     const open = accounts
@@ -58,6 +60,19 @@ export function* selfPromotion({ name, statements, allows, denies, coverage }: R
       "Whoever holds this policy can attach any policy to any user, group or role, their own too";
     const fix = "Add a condition on pki:AttachedPolicies or pki:PermissionsBoundary";
     yield { code: "attaches_any_policy", path: allow.path, message, fix };
+  }
+}
+
+export function* backupByWildcard({ allows, denies, coverage }: Review): Generator<Problem> {
+  const reaches = (statement: Statement): boolean =>
+    coverage.hasAction(statement, BACKUP) && namesResource(statement, "*");
+  if (denies.some((deny) => reaches(deny) && deny.conditions.length === 0)) return;
+  for (const allow of allows.filter(reaches)) {
+    const isNamed = allow.actions.patterns.some(({ value }) => value.toLowerCase() === BACKUP.toLowerCase());
+    // One that can also rewrite policies is an admin's, and has its own warning.
+    if (isNamed || coverage.hasAction(allow, "pki:PutPolicy")) continue;
+    const message = `Without naming it, this Allow reaches ${BACKUP}, which reads the whole database`;
+    yield { code: "backup_by_wildcard", path: allow.path, message, fix: "List the actions you mean" };
   }
 }
 

@@ -2,13 +2,24 @@ import type { Statement } from "../model.js";
 import type { Problem } from "../problem.js";
 import type { Coverage } from "./coverage.js";
 
+/** What holds for every certificate made from one template. */
+export interface TemplateFacts {
+  arn: string;
+  isCa: boolean;
+  /** As in `pki:Passthrough`. */
+  passthrough: string;
+  /** As OIDs. Undefined if the request has a say in them. */
+  extendedKeyUsages: readonly string[] | undefined;
+}
+
 /** A well-formed policy under review. */
 export interface Review {
   name: string | undefined;
   statements: readonly Statement[];
   allows: readonly Statement[];
   denies: readonly Statement[];
-  templateArns: readonly string[];
+  account: string | undefined;
+  templates: readonly TemplateFacts[];
   coverage: Coverage;
 }
 

@@ -30,6 +30,20 @@ const EXPECTED_FORM: Record<KeyType, string> = {
   Binary: "base64",
 };
 
+function adviceOnField(prefix: string, fields: readonly string[], given: string): string | undefined {
+  if (fields.some((field) => field.toLowerCase() === given.toLowerCase())) return undefined;
+  const oid = prefix === "pki:ClientCertificate/" ? /^subject\/(.*)$/i.exec(given)?.[1] : undefined;
+  if (oid !== undefined && OID.test(oid)) {
+    const [shortName] = SUBJECT_ATTRIBUTES.find(([, known]) => known === oid) ?? [];
+    return shortName && `Write ${prefix}Subject/${shortName}`;
+  }
+  return suggest(
+    prefix + given,
+    fields.map((field) => prefix + field),
+    "See the list of condition keys",
+  );
+}
+
 /** Advice for a key that no request can have; undefined for a good key, or another service's. */
 export function adviceOnKey(name: string, key: string): string | undefined {
   const suffix = name.includes("/") ? name.slice(name.indexOf("/") + 1) : "";
@@ -38,6 +52,7 @@ export function adviceOnKey(name: string, key: string): string | undefined {
     return suggest(name, SUBJECT_KEYS, "Name the attribute by its OID");
   }
   if (info?.name === "pki:Sda/" && !OID.test(suffix)) return "Name the attribute by its OID";
+  if (info?.fields) return adviceOnField(info.name, info.fields, suffix);
   if (info || isAwsOnlyKey(key)) return undefined;
 
   const [namespace = "", rest] = key.split(":");

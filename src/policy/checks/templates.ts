@@ -6,35 +6,54 @@ import { Context } from "../context.js";
 import type { Statement } from "../model.js";
 import type { Problem } from "../problem.js";
 import { fixedGlob } from "../variables.js";
-import { issuing, type Review } from "./review.js";
-
-/** A dangerous kind of template: the word in its name, and the key that can also ask for it. */
-const POWERS = [
-  { label: "CA", marker: "CACertificate", key: "pki:isca" },
-  { label: "OCSP-signing", marker: "OCSPSigning", key: "pki:extendedkeyusages" },
-  { label: "passthrough", marker: "Passthrough", key: "pki:passthrough" },
-] as const;
-
-type Power = (typeof POWERS)[number];
+import { issuing, type Review, type TemplateFacts } from "./review.js";
 
 const TEMPLATE_PREFIX = "arn:aws:acm-pca:::template/";
 const OCSP_SIGNING = "1.3.6.1.5.5.7.3.9";
 
-interface Template {
-  arn: string;
-  /** What the name tells about every certificate made from it. */
+/** A dangerous kind of template. */
+interface Power {
+  label: string;
+  /** The word that built-in templates of this kind have in their names. */
+  marker: string;
+  /** The key that can also ask for it. */
+  key: string;
+  isIn: (template: TemplateFacts) => boolean;
+}
+
+const POWERS: readonly Power[] = [
+  { label: "CA", marker: "CACertificate", key: "pki:isca", isIn: ({ isCa }) => isCa },
+  {
+    label: "OCSP-signing",
+    marker: "OCSPSigning",
+    key: "pki:extendedkeyusages",
+    isIn: (template) => worstPurposes(template).includes(OCSP_SIGNING),
+  },
+  {
+    label: "passthrough",
+    marker: "Passthrough",
+    key: "pki:passthrough",
+    isIn: ({ passthrough }) => passthrough !== "none",
+  },
+];
+
+/** A placeholder can be filled with any purpose. Passthrough can bring one too, but is a power of its own. */
+function worstPurposes({ extendedKeyUsages, passthrough }: TemplateFacts): readonly string[] {
+  return extendedKeyUsages ?? (passthrough === "none" ? [OCSP_SIGNING] : []);
+}
+
+interface Template extends TemplateFacts {
   facts: Context;
   /** The policy's own Denies that surely fire on it. */
   deniedBy: Statement[];
 }
 
-function factsOf(arn: string): Context {
-  const sources = /_(API)?(CSR)?Passthrough/.exec(arn)?.slice(1).filter(Boolean) ?? [];
+function factsOf(template: TemplateFacts): Context {
   return new Context("*", {
-    [TEMPLATE_KEY]: arn,
-    "pki:IsCa": String(arn.includes("CACertificate")),
-    "pki:Passthrough": sources.join("-").toLowerCase() || "none",
-    "pki:ExtendedKeyUsages": arn.includes("OCSPSigning") ? [OCSP_SIGNING] : [],
+    [TEMPLATE_KEY]: template.arn,
+    "pki:IsCa": String(template.isCa),
+    "pki:Passthrough": template.passthrough,
+    "pki:ExtendedKeyUsages": worstPurposes(template),
   });
 }
 
@@ -52,12 +71,14 @@ function surelyFires({ conditions }: Statement, facts: Context): boolean {
 
 /** Whether the statement spells the power out, rather than stumbling into it. */
 function asksFor({ conditions }: Statement, power: Power, { arn, facts }: Template): boolean {
+  const anyVersion = arn.slice(arn.indexOf("/"), arn.lastIndexOf("/") + 1);
   return conditions.some(({ operator, key, values }) => {
     if (operator.negated || operator.isNull) return false;
     if (key === power.key) return values.every(({ value }) => !value.written.includes("*"));
     if (key !== TEMPLATE_KEY) return false;
     return values.some(({ value }) => {
-      const glob = value.written.includes(power.marker) ? fixedGlob(value) : undefined;
+      const isSpeltOut = value.written.includes(power.marker) || value.written.includes(anyVersion);
+      const glob = isSpeltOut ? fixedGlob(value) : undefined;
       return glob && operator.comparison.makeTest(glob)?.(arn, facts) === "yes";
     });
   });
@@ -69,9 +90,9 @@ function shortName(arn: string): string {
 
 export function* powerfulTemplates(review: Review): Generator<Problem> {
   const denies = issuing(review, review.denies);
-  const templates = review.templateArns.map((arn): Template => {
-    const facts = factsOf(arn);
-    return { arn, facts, deniedBy: denies.filter((deny) => surelyFires(deny, facts)) };
+  const templates = review.templates.map((template): Template => {
+    const facts = factsOf(template);
+    return { ...template, facts, deniedBy: denies.filter((deny) => surelyFires(deny, facts)) };
   });
 
   for (const allow of issuing(review, review.allows)) {
@@ -81,7 +102,7 @@ export function* powerfulTemplates(review: Review): Generator<Problem> {
         !deniedBy.some((deny) => review.coverage.exhausted || review.coverage.coversTargets(deny, allow)),
     );
     const unasked = POWERS.flatMap((power) => {
-      const example = reached.find((each) => each.arn.includes(power.marker) && !asksFor(allow, power, each));
+      const example = reached.find((each) => power.isIn(each) && !asksFor(allow, power, each));
       return example ? [`${power.label} templates (such as ${shortName(example.arn)})`] : [];
     });
     if (unasked.length === 0) continue;
@@ -94,7 +115,8 @@ export function* powerfulTemplates(review: Review): Generator<Problem> {
   }
 }
 
-export function* unmatchedTemplates({ statements, templateArns }: Review): Generator<Problem> {
+export function* unmatchedTemplates({ statements, templates }: Review): Generator<Problem> {
+  const templateArns = templates.map(({ arn }) => arn);
   const context = new Context("*", {});
   const names = templateArns.map(shortName);
   for (const { key, operator, values } of statements.flatMap(({ conditions }) => conditions)) {

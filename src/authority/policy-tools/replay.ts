@@ -1,0 +1,181 @@
+import { LRUCache } from "lru-cache";
+import { GatewayError } from "../../common/errors.js";
+import { type Caller, type Identity, resolveCaller } from "../../identity/caller.js";
+import { GROUPS, GUARDRAILS, iamArn, ROLES, USERS } from "../../identity/records.js";
+import type { Action, Decision, RequestContext } from "../../policy/index.js";
+import type { Config } from "../../store/config.js";
+import type { RecordedRequest, RequestFilter } from "../../store/recorded-requests.js";
+import { judge, type Resource } from "../access.js";
+import { CAS, caArn, findCa } from "../ca/record.js";
+import { membersOf } from "../groups.js";
+import { deviceCaller } from "../networks/admission.js";
+import { NETWORKS } from "../networks/networks.js";
+import { usesOfPolicy } from "../policy-uses.js";
+import { principalResource } from "../principals.js";
+import { roleResource } from "../roles.js";
+import { renewedSession } from "./what-if.js";
+
+interface Detail {
+  identity?: Identity;
+  context?: RequestContext;
+  dryRun?: boolean;
+  /** A device was turned away before any policy was asked, as when its certificate is revoked. */
+  refusal?: unknown;
+}
+
+/** One recorded request, judged both ways. */
+export interface Replayed {
+  identity: Identity;
+  context: RequestContext;
+  before: Decision;
+  after: Decision;
+}
+
+/** `unbound`: the policy has no say in the request. `gone`: its caller could not make it today. */
+export type NotReplayed = "unbound" | "gone";
+
+interface Callers {
+  before: Caller;
+  after: Caller;
+}
+
+const JOIN: Action = "pki:JoinNetwork";
+/** The actions that a trust policy has a say in. */
+const ASSUMING = /^(sts:(AssumeRole|TagSession|SetSourceIdentity)|pki:AssumeRole)/;
+const CACHE = {
+  max: 1000,
+  maxSize: 2_000_000,
+  sizeCalculation: (_: unknown, key: string): number => key.length + 1,
+};
+
+/** Judges recorded requests under two configurations that differ by one policy and its attachments. */
+export class Replay {
+  readonly #policy: string;
+  readonly #today: Config;
+  readonly #proposed: Config;
+  readonly #now: Date;
+  readonly #callers = new LRUCache<string, Callers | NotReplayed>(CACHE);
+  readonly #resources = new LRUCache<string, Resource>(CACHE);
+
+  constructor(options: { policy: string; today: Config; proposed: Config; now: Date }) {
+    this.#policy = options.policy;
+    this.#today = options.today;
+    this.#proposed = options.proposed;
+    this.#now = options.now;
+  }
+
+  /** Narrows the log to those whom the policy may bind. */
+  audience(): Omit<RequestFilter, "since" | "until"> {
+    const config = this.#proposed;
+    const uses = usesOfPolicy(config, this.#policy);
+    const callers = uses.flatMap(({ kind, name }) => {
+      if (kind === GROUPS.id) return membersOf(config, name).map((user) => iamArn(config, "user", user));
+      if (kind === USERS.id) return [iamArn(config, "user", name)];
+      return kind === ROLES.id ? [iamArn(config, "role", name)] : [];
+    });
+    return {
+      callers: uses.some(({ kind }) => kind === GUARDRAILS.id) ? undefined : callers,
+      sessionsOfRolesLike: iamArn(config, "role", "%"),
+      action: uses.some(({ kind }) => kind === NETWORKS.id) ? JOIN : undefined,
+    };
+  }
+
+  run(request: RecordedRequest): Replayed | NotReplayed {
+    const { identity, context: recorded, dryRun, refusal }: Detail = JSON.parse(request.detail);
+    if (!identity || !recorded || dryRun || refusal) return "unbound";
+    const callers = this.#callersOf(identity, request);
+    if (typeof callers === "string") return callers;
+
+    const resource = this.#resourceAt(request);
+    const context = withoutTags(recorded, {
+      principal: callers.after.record !== undefined,
+      resource: resource.tags !== undefined,
+    });
+    const access = { action: request.action as Action, resource, context };
+    return {
+      identity,
+      context,
+      before: judge(callers.before, access).decision,
+      after: judge(callers.after, access).decision,
+    };
+  }
+
+  #callersOf(identity: Identity, { action, resource }: RecordedRequest): Callers | NotReplayed {
+    if (action === JOIN && identity.type === "federated") {
+      const device = { network: nameIn(resource), issuerArn: identity.providerArn, serial: identity.subject };
+      return this.#resolve((config) => deviceCaller(config, device));
+    }
+    const key = JSON.stringify(identity);
+    let callers = this.#callers.get(key);
+    if (callers === undefined) {
+      callers = this.#resolve((config) => callerIn(config, identity, this.#now));
+      this.#callers.set(key, callers);
+    }
+    return callers;
+  }
+
+  #resolve(callerUnder: (config: Config) => Caller): Callers | NotReplayed {
+    try {
+      const after = callerUnder(this.#proposed);
+      return isBound(after, this.#policy) ? { before: callerUnder(this.#today), after } : "unbound";
+    } catch (error) {
+      if (error instanceof GatewayError) return "gone";
+      throw error;
+    }
+  }
+
+  #resourceAt(request: RecordedRequest): Resource {
+    const key = `${request.action} ${request.resource}`;
+    let resource = this.#resources.get(key);
+    if (resource === undefined) {
+      resource = resourceIn(this.#today, request);
+      this.#resources.set(key, resource);
+    }
+    return resource;
+  }
+}
+
+function nameIn(arn: string): string {
+  return arn.slice(arn.indexOf("/") + 1);
+}
+
+/** Whatever became of the credential: traffic from before a key was rotated is still this user's traffic. */
+function callerIn(config: Config, identity: Identity, now: Date): Caller {
+  if (identity.type === "session") return renewedSession(config, identity, now);
+  return resolveCaller(
+    config,
+    identity.type === "user" ? { type: "user", name: identity.name } : identity,
+    now,
+  );
+}
+
+function isBound({ policies }: Caller, policy: string): boolean {
+  const { guardrails = [], identity, boundary, session = [] } = policies;
+  // Only saved policies have a version; the gateway's own and a session's inline one may share a name with one.
+  return [...guardrails, ...identity, boundary, ...session].some(
+    (each) => each?.name === policy && each.version !== undefined,
+  );
+}
+
+/** With today's tags, and today's resource or trust policy. */
+function resourceIn(config: Config, { action, resource: arn }: RecordedRequest): Resource {
+  const name = nameIn(arn);
+  if (ASSUMING.test(action)) return roleResource(config, arn);
+  if (arn === caArn(config, name) && config.get(CAS, name)) return findCa(config, arn);
+  if (arn === iamArn(config, "user", name)) return principalResource(config, "user", name);
+  return arn === iamArn(config, "role", name) ? principalResource(config, "role", name) : { arn };
+}
+
+/** Tags are configuration, so today's take the place of the recorded ones. */
+function withoutTags(
+  recorded: RequestContext,
+  drop: { principal: boolean; resource: boolean },
+): RequestContext {
+  const context: Record<string, string | readonly string[]> = {};
+  for (const key in recorded) {
+    if (drop.principal && key.startsWith("aws:PrincipalTag/")) continue;
+    if (drop.resource && key.startsWith("aws:ResourceTag/")) continue;
+    context[key] = recorded[key] as string | readonly string[];
+  }
+  return context;
+}
