@@ -1,7 +1,10 @@
 import type { Command } from "commander";
+import { badInput } from "../../common/errors.js";
+import { isRecord, parseJson } from "../../common/json.js";
 import { connect } from "../connect.js";
-import { allItems, commandGroup, readJsonFile, wholeNumber } from "../input.js";
-import { print, table } from "../output.js";
+import { allItems, commandGroup, wholeNumber } from "../input.js";
+import { print, remark, table } from "../output.js";
+import { checkOnGateway, findingLines, readPolicyText } from "../policy/findings.js";
 
 async function put(
   name: string,
@@ -9,9 +12,14 @@ async function put(
   options: { expectedVersion?: number },
   command: Command,
 ): Promise<void> {
-  const document = await readJsonFile(file);
-  const saved = await (await connect(command)).putPolicy({ name, document, ...options });
-  print(command, saved, () => `Saved policy ${saved.name} as version ${saved.version}`);
+  const text = await readPolicyText(file);
+  const document = parseJson(text, file);
+  if (!isRecord(document)) throw badInput("json_invalid", `${file} must hold a JSON object`);
+  const client = await connect(command);
+  const findings = await checkOnGateway(client, { name, text });
+  for (const line of findingLines(file, findings)) remark(line);
+  const saved = await client.putPolicy({ name, document, ...options });
+  print(command, { ...saved, findings }, () => `Saved policy ${saved.name} as version ${saved.version}`);
 }
 
 async function get(name: string, options: { at?: number }, command: Command): Promise<void> {
@@ -49,7 +57,7 @@ export function addPolicyCommands(program: Command): void {
   const policy = commandGroup(program, "policy", "manage IAM policies");
   policy
     .command("put")
-    .description("save a policy as a new version")
+    .description("save a policy as a new version, and print what the checks find")
     .argument("<name>")
     .argument("<file>", "an IAM JSON document, or - for standard input")
     .option("--expected-version <number>", "refuse if someone else has saved since", wholeNumber)
