@@ -12,12 +12,13 @@ import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
 import type { RevocationReason } from "../../x509/revocation-reason.js";
 import { normalizeSerial } from "../../x509/serial.js";
 import type { Access } from "../access.js";
+import { levelOfKey } from "../ca/hierarchy.js";
 import { CAS, findCa } from "../ca/record.js";
 import type { Call, Grant } from "../call.js";
 import { summaryView } from "../certificate-views.js";
 import { authorizeOnCas, toCertificateFilter } from "../certificates.js";
-import { commitRevocations, findObstacle, type Target } from "./revoke.js";
-import { certifiesOwnCa } from "./stop-cas.js";
+import { numericCursor } from "../views.js";
+import { commitRevocations, findObstacle, isCaCertificate, type Target } from "./revoke.js";
 
 type Api = typeof revocationEndpoints;
 type Preview = Output<Api["previewRevocation"]>;
@@ -58,8 +59,10 @@ function findBulkObstacle(
   stored: StoredCertificate,
   certificate: Certificate,
 ): GatewayError | undefined {
-  const obstacle = findObstacle(call, stored, certificate);
-  return obstacle ?? (certifiesOwnCa(call.config, certificate) ? CA_IN_USE : undefined);
+  const isInUse =
+    isCaCertificate(certificate) &&
+    call.config.list(CAS).some((ca) => levelOfKey(ca, certificate.publicKey) >= 0);
+  return findObstacle(call, stored, certificate) ?? (isInUse ? CA_IN_USE : undefined);
 }
 
 function readFilter({ config }: Call, input: Input<Api["previewRevocation"]>, asOf: Date): CertificateFilter {
@@ -70,12 +73,6 @@ function readFilter({ config }: Call, input: Input<Api["previewRevocation"]>, as
   const filter = toCertificateFilter(config, { caller, template, batchId, issuedAfter, issuedBefore });
   const end = filter.issuedBefore && filter.issuedBefore < asOf ? filter.issuedBefore : asOf;
   return { ...filter, issuedBefore: end, expiresAfter: asOf };
-}
-
-function readCursor(cursor: string | undefined): number | undefined {
-  if (cursor === undefined) return undefined;
-  if (/^\d{1,15}$/.test(cursor)) return Number(cursor);
-  throw badInput("cursor_invalid", "cursor is not one that this dry run gave out", { field: "cursor" });
 }
 
 /** One page of the dry run. It includes what is already revoked, since a compromise still has keys to block. */
@@ -90,7 +87,7 @@ export async function previewRevocation(
   const { found, next } = await scanCertificates(
     call.gateway.queries,
     { ...readFilter(call, input, asOf), caIds },
-    { from: readCursor(input.cursor), limit: input.limit, now },
+    { from: numericCursor(input.cursor), limit: input.limit, now },
   );
 
   const preview: Preview = { items: [], skipped: [], asOf: asOf.toISOString(), nextCursor: next?.toString() };

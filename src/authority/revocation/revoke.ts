@@ -3,16 +3,18 @@ import type { revocationEndpoints } from "../../api/revocation.js";
 import { badInput, conflict, type GatewayError } from "../../common/errors.js";
 import { floorToSecond, formatTime } from "../../common/time.js";
 import type { StoredCertificate } from "../../store/certificates.js";
+import type { Queries } from "../../store/database.js";
 import { findLiveWithKey, type SavedRevocation, saveRevocations } from "../../store/revocations.js";
 import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
+import { basicConstraints, findExtension } from "../../x509/extensions.js";
 import { sameName } from "../../x509/name.js";
 import { COMPROMISES, type RevocationReason } from "../../x509/revocation-reason.js";
 import { isSignedBy } from "../../x509/signature.js";
+import { stageCaRevocation } from "../ca/hierarchy.js";
 import { caArn, caStatus, findCa, requireCa } from "../ca/record.js";
 import type { Call, Grant } from "../call.js";
 import { authorizeOnCertificate } from "../certificates.js";
 import { isInService } from "./services.js";
-import { stopCasUnder } from "./stop-cas.js";
 
 type Api = typeof revocationEndpoints;
 type RevocationView = Output<Api["revokeCertificates"]>["items"][number];
@@ -68,26 +70,44 @@ export function findObstacle(
 }
 
 /** One commit for the revocations, the blocked keys, the CAs that stop, and the audit events. */
-export function commitRevocations(
+export async function commitRevocations(
   call: Call,
   targets: readonly Target[],
   reason: RevocationReason,
 ): Promise<{ items: RevocationView[]; stoppedCaIds: string[] }> {
-  return call.transaction(async (transaction) => {
-    const isKeyCompromised = COMPROMISES.includes(reason);
-    const stoppedCaIds = await stopCasUnder(call, transaction, { targets, isKeyCompromised });
-    const saved = await saveRevocations(
-      transaction,
-      targets.map(({ stored }) => stored),
-      { reason, revokedAt: floorToSecond(call.now) },
-    );
-    const items = targets.map(({ stored: { serial }, grant }): RevocationView => {
+  const items: RevocationView[] = [];
+  const save = async (transaction: Queries): Promise<void> => {
+    const rows = targets.map(({ stored }) => stored);
+    const saved = await saveRevocations(transaction, rows, { reason, revokedAt: floorToSecond(call.now) });
+    for (const {
+      stored: { serial },
+      grant,
+    } of targets) {
       const standing = saved.get(serial) as SavedRevocation;
       if (standing.alreadyRevoked) grant.event.detail.alreadyRevoked = true;
-      return { serial, status: "revoked", ...standing, revokedAt: formatTime(standing.revokedAt) };
-    });
-    return { items, stoppedCaIds };
-  });
+      items.push({ serial, status: "revoked", ...standing, revokedAt: formatTime(standing.revokedAt) });
+    }
+  };
+
+  const caCertificates = targets.map(({ certificate }) => certificate).filter(isCaCertificate);
+  if (caCertificates.length === 0) {
+    await call.transaction(save);
+    return { items, stoppedCaIds: [] };
+  }
+  // An edit even if no CA uses them: under its lock, one that is being installed just now is either seen or refused.
+  const isKeyCompromised = COMPROMISES.includes(reason);
+  const stopped = await call.edit(
+    (edit) =>
+      caCertificates.flatMap((certificate) =>
+        stageCaRevocation(edit, { certificate, isKeyCompromised, at: call.now }),
+      ),
+    save,
+  );
+  return { items, stoppedCaIds: [...new Set(stopped)] };
+}
+
+export function isCaCertificate({ extensions }: Certificate): boolean {
+  return findExtension(extensions, basicConstraints)?.ca === true;
 }
 
 /** Only those that the caller could read or revoke anyway. */
