@@ -98,7 +98,7 @@ function checkOwnRootCertificate(call: Call, ca: Ca, draft: Draft): void {
     const detail = "A root template makes only a root CA's own certificate, from that CA's CSR";
     throw badInput("template_not_applicable", detail, { field: "template" });
   }
-  if (ca.body.state === "DISABLED" || caStatus(ca, call.now) === "DELETED") throw notIssuing(call, ca);
+  if (["DISABLED", "REVOKED", "DELETED"].includes(caStatus(ca, call.now))) throw notIssuing(call, ca);
 }
 
 function checkAlgorithm(caKey: PublicKey, algorithm: SigningAlgorithm): void {

@@ -1,4 +1,5 @@
 export type { CmsAttribute } from "./attributes.js";
+export { type BatchManifest, verifyBatchManifest } from "./batch-manifest.js";
 export type { Content } from "./content.js";
 export { CIPHER_NAMES, type CipherName } from "./content-cipher.js";
 export { type DecryptedMessage, type DecryptOptions, decrypt } from "./decrypt.js";

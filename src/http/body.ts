@@ -17,12 +17,15 @@ export async function readBody(c: HttpContext, maxBytes: number = DEFAULT_MAX_BO
 
     const chunks: Uint8Array[] = [];
     let size = 0;
-    for await (const chunk of c.req.raw.body?.values({ preventCancel: true }) ?? []) {
+    const { body } = c.req.raw;
+    for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
       size += chunk.length;
       if (size > maxBytes) break;
       chunks.push(chunk);
     }
     if (size <= maxBytes) return Buffer.concat(chunks);
+    // Left unread, the rest would stall the connection, and the client might never see the refusal.
+    body?.pipeTo(new WritableStream()).catch(() => {});
   } catch (cause) {
     throw badInput("body_incomplete", "The connection ended before the whole request arrived", { cause });
   }

@@ -1,20 +1,9 @@
+import { TITLES, toProblem } from "../api/problem.js";
 import type { Problem } from "../api/shared.js";
 import { explainOutage } from "../authority/gateway.js";
 import { GatewayError, messageOf } from "../common/errors.js";
 import { driverError } from "../store/database.js";
 import type { Bindings } from "./context.js";
-
-const TITLES = {
-  400: "Bad Request",
-  401: "Unauthorized",
-  403: "Forbidden",
-  404: "Not Found",
-  409: "Conflict",
-  413: "Content Too Large",
-  429: "Too Many Requests",
-  500: "Internal Server Error",
-  503: "Service Unavailable",
-} as const;
 
 /** Notes a failure for the log, and gives what the caller may be told: undefined for a fault of our own. */
 export function noteFailure({ notes }: Pick<Bindings, "notes">, thrown: unknown): GatewayError | undefined {
@@ -36,16 +25,17 @@ export const INTERNAL_ERROR_DETAIL = "The gateway failed; its log has the cause 
 export function problemResponse(bindings: Pick<Bindings, "notes" | "requestId">, thrown: unknown): Response {
   const error = noteFailure(bindings, thrown);
   const status = error?.status ?? 500;
-  const problem: Problem = {
-    ...error?.extra,
-    type: "about:blank",
-    title: TITLES[status],
-    status,
-    code: error?.code ?? "internal_error",
-    detail: error?.message ?? INTERNAL_ERROR_DETAIL,
-    field: error?.field,
-    requestId: bindings.requestId,
-  };
+  const { requestId } = bindings;
+  const problem: Problem = error
+    ? toProblem(error, requestId)
+    : {
+        type: "about:blank",
+        title: TITLES[500],
+        status,
+        code: "internal_error",
+        detail: INTERNAL_ERROR_DETAIL,
+        requestId,
+      };
   const headers: Record<string, string> = {
     "content-type": "application/problem+json",
     "cache-control": "no-store",

@@ -63,7 +63,12 @@ export function connectionReader(settings: Settings): (request: IncomingMessage)
       secure: scheme === undefined ? peer.direct.secure : scheme === "https",
       // A certificate on the socket is the proxy's own, not the client's.
       clientCertificates: () =>
-        certificatesFromHeader(certificateHeader ? request.headersDistinct[certificateHeader] : undefined),
+        certificateHeader
+          ? certificatesFromHeader(
+              request.headersDistinct[certificateHeader],
+              request.headersDistinct[`${certificateHeader}-chain`],
+            )
+          : [],
     };
   };
 }

@@ -61,10 +61,11 @@ function configure(env: WorkerEnv): Isolate {
 async function withGateway<T>(
   env: WorkerEnv,
   context: WorkerContext,
-  work: (gateway: Gateway) => Promise<T>,
+  work: (gateway: Gateway, keepOpenFor: (task: Promise<unknown>) => void) => Promise<T>,
 ): Promise<T> {
   isolate ??= configure(env);
   const database = connectPostgres(env.HYPERDRIVE?.connectionString as string, { maxConnections: 1 });
+  const lingering: Promise<unknown>[] = [];
   try {
     const gateway = new Gateway({ ...isolate, database });
     if (!isolate.isKeyChecked) {
@@ -72,9 +73,9 @@ async function withGateway<T>(
       await gateway.secrets.checkMasterKey();
       isolate.isKeyChecked = true;
     }
-    return await work(gateway);
+    return await work(gateway, (task) => lingering.push(task));
   } finally {
-    context.waitUntil(database.close());
+    context.waitUntil(Promise.allSettled(lingering).then(database.close));
   }
 }
 
@@ -91,9 +92,14 @@ function connectionOf(request: Request): Connection {
 export default {
   async fetch(request: Request, env: WorkerEnv, context: WorkerContext): Promise<Response> {
     try {
-      return await withGateway(env, context, (gateway) =>
-        serveRequest(app, request, { gateway, connection: connectionOf(request) }),
-      );
+      return await withGateway(env, context, async (gateway, keepOpenFor) => {
+        const response = await serveRequest(app, request, { gateway, connection: connectionOf(request) });
+        if (!response.body || !response.headers.has("content-disposition")) return response;
+        // A download may still be reading from the database.
+        const { readable, writable } = new TransformStream();
+        keepOpenFor(response.body.pipeTo(writable));
+        return new Response(readable, response);
+      });
     } catch (error) {
       const bindings = { requestId: randomUUID(), notes: {} };
       const response = problemResponse(bindings, error);

@@ -3,6 +3,7 @@ import { type DerElement, readDer } from "../asn1/reader.js";
 import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
 import { readBitString, readBoolean, readOid, readSmallInteger } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
+import { KEY_USAGES } from "../common/key-usages.js";
 import { type GeneralName, readGeneralName, readGeneralNames } from "./general-name.js";
 import { ExtensionOid, extensionName } from "./oids.js";
 
@@ -81,18 +82,7 @@ export const basicConstraints: ExtensionCodec<BasicConstraints> = {
     ]),
 };
 
-/** In bit order (RFC 5280 §4.2.1.3). */
-export const KEY_USAGES = [
-  "digitalSignature",
-  "nonRepudiation",
-  "keyEncipherment",
-  "dataEncipherment",
-  "keyAgreement",
-  "keyCertSign",
-  "cRLSign",
-  "encipherOnly",
-  "decipherOnly",
-] as const;
+export { KEY_USAGES };
 
 export type KeyUsage = (typeof KEY_USAGES)[number];
 
