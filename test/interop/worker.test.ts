@@ -77,12 +77,17 @@ describe("the bundle in workerd, on Postgres", () => {
     expect(reply).toMatchObject({ status: 503, code: "master_key_wrong" });
   });
 
-  it("answers 503 while the database is down, and recovers", async () => {
+  it("answers 503 while the database cannot write, and recovers", async () => {
     const csr = csrFor("outage.example.com");
+    // Not by stopping Postgres: Miniflare's stand-in for Hyperdrive crashes on a refused connection.
+    postgres.sql(databaseUrl, "ALTER SYSTEM SET default_transaction_read_only = on");
     postgres.stop();
+    postgres.start();
     await expect(worker.admin.issueCertificate({ csr })).rejects.toMatchObject({
       code: "database_unavailable",
     });
+    postgres.sql(`${databaseUrl}?options=-cdefault_transaction_read_only%3Doff`, "ALTER SYSTEM RESET ALL");
+    postgres.stop();
     postgres.start();
     expect((await worker.admin.issueCertificate({ csr })).serial).toMatch(/^[0-9a-f]{32}$/);
   });
