@@ -30,6 +30,3 @@ export const csrFor = (name) =>
 
 export const verdictOn = ({ certificate, chain }) => verifyStrictly(certificate, chain).output;
 export const VERIFIED = "c.pem: OK\n";
-
-export const certificateField = (pem, ...args) =>
-  openssl(["x509", "-in", "c.pem", "-noout", ...args], { "c.pem": pem }).trim();
