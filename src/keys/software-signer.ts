@@ -24,7 +24,8 @@ export async function generatePrivateKey(spec: KeySpec): Promise<KeyObject> {
   const [family, parameter = ""] = spec.split("_");
   if (family === "RSA") return (await generate("rsa", { modulusLength: Number(parameter) })).privateKey;
   if (family === "EC") return (await generate("ec", { namedCurve: parameter })).privateKey;
-  return (await generate("ed25519")).privateKey;
+  // workerd insists on the options argument.
+  return (await generate("ed25519", {})).privateKey;
 }
 
 /** Signs with a key held in this process. */

@@ -1,4 +1,4 @@
-import { readFile } from "node:fs/promises";
+import { readdir, readFile, rm } from "node:fs/promises";
 import { resolve } from "node:path";
 import { Gateway } from "../authority/gateway.js";
 import { type RotationStep, rotateMasterKey } from "../authority/master-key.js";
@@ -57,6 +57,7 @@ export function rotateKeyFile(settings: Settings): Promise<KeyFileRotation> {
       retiredKeyFiles.push(path);
     }
     await writeKeys(masterKeyFile, [newKey]);
+    await removeKeyDrafts(settings.CERTGATE_DATA_DIR);
     const keys = result.keys.map((key) => ({ ...key, held: key.state === "active" }));
     return { ...result, keys, masterKeyFile, retiredKeyFiles };
   });
@@ -77,4 +78,11 @@ async function gatewayOn(database: Database, settings: Settings): Promise<Gatewa
 
 function writeKeys(path: string, keys: readonly string[]): Promise<void> {
   return writeFileAtomically(path, joinKeyFile(keys), { mode: 0o600 });
+}
+
+/** A crash in the middle of a write leaves a hidden copy of a key. */
+async function removeKeyDrafts(dataDir: string): Promise<void> {
+  for (const name of await readdir(dataDir)) {
+    if (/^\.(?:master|retired-\w+)\.key\.[0-9a-f]{12}$/.test(name)) await rm(resolve(dataDir, name));
+  }
 }

@@ -2,7 +2,7 @@ import type { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { readDer } from "../../asn1/reader.js";
 import type { KeyCustodian } from "../../authority/ca/keys.js";
-import { messageOf } from "../../common/errors.js";
+import { badInput, messageOf } from "../../common/errors.js";
 import { SECOND } from "../../common/time.js";
 import type { Signer } from "../../keys/signer.js";
 import type { KeySpec } from "../../keys/software-signer.js";
@@ -29,6 +29,8 @@ export class Pkcs11Custodian implements KeyCustodian {
   }
 
   async open(id: string, known?: PublicKey): Promise<Signer> {
+    if (!/^(?:[0-9a-f]{2})+$/i.test(id))
+      throw badInput("key_id_invalid", "The id of a PKCS#11 key is its CKA_ID in hex, such as 01a4");
     return {
       publicKey: known ?? readPublicKey(readDer(await this.#ask({ operation: "publicKey", id }))),
       sign: (data: Uint8Array, algorithm: SigningAlgorithm): Promise<Buffer> => {
