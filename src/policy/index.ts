@@ -7,6 +7,7 @@ export {
   type ResourceType,
 } from "./catalogue/actions.js";
 export { CONDITION_KEYS, type ConditionKeyInfo, type KeyType } from "./catalogue/keys.js";
+export { canonicalKey } from "./catalogue/subject.js";
 export { type CheckOptions, checkPolicy, type Finding, findingSchema } from "./check.js";
 export type { TemplateFacts } from "./checks/review.js";
 export { type CompileOptions, compilePolicy } from "./compile.js";

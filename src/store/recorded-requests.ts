@@ -14,8 +14,7 @@ export interface RecordedRequest {
   resource: string;
   outcome: Outcome;
   serial: string | null;
-  /** JSON. */
-  detail: string;
+  detail: Record<string, unknown>;
 }
 
 /** Selects more than is wanted rather than less: the reader looks at each event again. */
@@ -54,22 +53,30 @@ function byCallers({ callers, sessionsOfRolesLike, action }: RequestFilter): SQL
   );
 }
 
-/** A row whose `detail` is null did not fit, and nor do those after it. */
-function readPage(
+/** As one JSON text, which costs a driver far less than the same in rows and columns. */
+async function readPage(
   queries: Queries,
   where: SQL | undefined,
-): Promise<(RecordedRequest | { id: number; detail: null })[]> {
-  return rowsOf(
+): Promise<{ page: RecordedRequest[]; isFull: boolean }> {
+  const [result] = await rowsOf<{ matched: number; page: string | null }>(
     queries,
     sql`
-      SELECT id::float8, date_part('epoch', at) * 1000 AS at, request_id AS "requestId", caller, action, resource,
-        outcome, serial,
-        CASE WHEN sum(size) OVER (ORDER BY id DESC) - size < ${MAX_PAGE_BYTES} THEN detail::text END AS detail
+      SELECT count(*)::integer AS matched, string_agg(line, ',') FILTER (WHERE fits) AS page
       FROM (
-        SELECT *, octet_length(detail::text) AS size FROM ${auditEvents} WHERE ${where} ORDER BY id DESC LIMIT ${PAGE_ROWS}
-      ) page ORDER BY page.id DESC
+        SELECT line, sum(octet_length(line)) OVER (ORDER BY id DESC ROWS UNBOUNDED PRECEDING) - octet_length(line) < ${MAX_PAGE_BYTES} AS fits
+        FROM (
+          SELECT id, row_to_json(event)::text AS line FROM (
+            SELECT id, round(date_part('epoch', at) * 1000)::bigint AS at, request_id AS "requestId", caller, action,
+              resource, outcome, serial, detail
+            FROM ${auditEvents} WHERE ${where} ORDER BY id DESC LIMIT ${PAGE_ROWS}
+          ) event OFFSET 0
+        ) lines
+      ) sized
     `,
   );
+  const page: RecordedRequest[] = JSON.parse(`[${result?.page ?? ""}]`);
+  page.sort((left, right) => right.id - left.id);
+  return { page, isFull: page.length === PAGE_ROWS || page.length < (result?.matched ?? 0) };
 }
 
 /**
@@ -88,10 +95,8 @@ export async function* readRecordedRequests(
   const matching = and(inPeriod(filter), byCallers(filter));
   let span = PAGE_ROWS;
   for (let newest = range?.last ?? 0; newest >= (range?.first ?? 1); ) {
-    const rows = await readPage(queries, and(lte(id, newest), gt(id, newest - span), matching));
-    const page = rows.filter((row): row is RecordedRequest => row.detail !== null);
+    const { page, isFull } = await readPage(queries, and(lte(id, newest), gt(id, newest - span), matching));
     const last = page.at(-1);
-    const isFull = rows.length === PAGE_ROWS || page.length < rows.length;
     newest = last && isFull ? last.id - 1 : newest - span;
     span = isFull ? Math.max(span / 2, PAGE_ROWS) : Math.min(span * 2, MAX_SPAN);
     yield page;

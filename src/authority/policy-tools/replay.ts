@@ -1,9 +1,10 @@
 import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../common/errors.js";
 import { type Caller, type Identity, resolveCaller } from "../../identity/caller.js";
+import { keysReadBy } from "../../identity/policy-keys.js";
 import { GROUPS, GUARDRAILS, iamArn, ROLES, USERS } from "../../identity/records.js";
 import type { Action, Decision, RequestContext } from "../../policy/index.js";
-import type { Config } from "../../store/config.js";
+import { type Config, cachedPer } from "../../store/config.js";
 import type { RecordedRequest, RequestFilter } from "../../store/recorded-requests.js";
 import { judge, type Resource } from "../access.js";
 import { CAS, caArn, findCa } from "../ca/record.js";
@@ -37,6 +38,8 @@ export type NotReplayed = "unbound" | "gone";
 interface Callers {
   before: Caller;
   after: Caller;
+  /** By each of their policies. */
+  keysRead: ReadonlySet<string>[];
 }
 
 const JOIN: Action = "pki:JoinNetwork";
@@ -81,20 +84,17 @@ export class Replay {
   }
 
   run(request: RecordedRequest): Replayed | NotReplayed {
-    const { identity, context: recorded, dryRun, refusal }: Detail = JSON.parse(request.detail);
+    const { identity, context: recorded, dryRun, refusal } = request.detail as Detail;
     if (!identity || !recorded || dryRun || refusal) return "unbound";
     const callers = this.#callersOf(identity, request);
     if (typeof callers === "string") return callers;
 
     const resource = this.#resourceAt(request);
-    const context = withoutTags(recorded, {
-      principal: callers.after.record !== undefined,
-      resource: resource.tags !== undefined,
-    });
+    const context = keysToReplay(recorded, callers, resource);
     const access = { action: request.action as Action, resource, context };
     return {
       identity,
-      context,
+      context: recorded,
       before: judge(callers.before, access).decision,
       after: judge(callers.after, access).decision,
     };
@@ -117,7 +117,10 @@ export class Replay {
   #resolve(callerUnder: (config: Config) => Caller): Callers | NotReplayed {
     try {
       const after = callerUnder(this.#proposed);
-      return isBound(after, this.#policy) ? { before: callerUnder(this.#today), after } : "unbound";
+      if (!isBound(after, this.#policy)) return "unbound";
+      const before = callerUnder(this.#today);
+      const keysRead = [...new Set([before, after].flatMap(policiesOf))].map(keysReadIn);
+      return { before, after, keysRead };
     } catch (error) {
       if (error instanceof GatewayError) return "gone";
       throw error;
@@ -149,12 +152,14 @@ function callerIn(config: Config, identity: Identity, now: Date): Caller {
   );
 }
 
-function isBound({ policies }: Caller, policy: string): boolean {
+function policiesOf({ policies }: Caller): Policy[] {
   const { guardrails = [], identity, boundary, session = [] } = policies;
+  return [...guardrails, ...identity, ...(boundary ? [boundary] : []), ...session];
+}
+
+function isBound(caller: Caller, policy: string): boolean {
   // Only saved policies have a version; the gateway's own and a session's inline one may share a name with one.
-  return [...guardrails, ...identity, boundary, ...session].some(
-    (each) => each?.name === policy && each.version !== undefined,
-  );
+  return policiesOf(caller).some(({ name, version }) => name === policy && version !== undefined);
 }
 
 /** With today's tags, and today's resource or trust policy. */
@@ -166,16 +171,25 @@ function resourceIn(config: Config, { action, resource: arn }: RecordedRequest):
   return arn === iamArn(config, "role", name) ? principalResource(config, "role", name) : { arn };
 }
 
-/** Tags are configuration, so today's take the place of the recorded ones. */
-function withoutTags(
+const keysReadIn = cachedPer((policy: Policy) => keysReadBy([policy]));
+
+/**
+ * Tags are configuration, so today's take the place of the recorded ones. Keys that no policy reads
+ * cannot change a decision, and preparing them would be most of its cost.
+ */
+function keysToReplay(
   recorded: RequestContext,
-  drop: { principal: boolean; resource: boolean },
+  { after, keysRead }: Callers,
+  resource: Resource,
 ): RequestContext {
+  const readers = resource.policy ? [...keysRead, keysReadIn(resource.policy)] : keysRead;
   const context: Record<string, string | readonly string[]> = {};
-  for (const key in recorded) {
-    if (drop.principal && key.startsWith("aws:PrincipalTag/")) continue;
-    if (drop.resource && key.startsWith("aws:ResourceTag/")) continue;
-    context[key] = recorded[key] as string | readonly string[];
+  for (const name in recorded) {
+    const key = canonicalKey(name);
+    if (!readers.some((keys) => keys.has(key))) continue;
+    if (after.record && key.startsWith("aws:principaltag/")) continue;
+    if (resource.tags && key.startsWith("aws:resourcetag/")) continue;
+    context[name] = recorded[name] as string | readonly string[];
   }
   return context;
 }

@@ -35,10 +35,20 @@ const ALIASES = new Map<string, string>(
   }),
 );
 
+/** Requests bring the same few names again and again, and a string made anew has to be hashed anew. */
+const spellings = new Map<string, string>();
+const MAX_SPELLINGS = 1000;
+const MAX_SPELLING_LENGTH = 200;
+
 /** The one spelling of a condition key: lower case, with a subject attribute's aliases folded. */
 export function canonicalKey(name: string): string {
-  const key = name.toLowerCase();
-  return ALIASES.get(key) ?? key;
+  const known = spellings.get(name);
+  if (known !== undefined) return known;
+  const lowerCase = name.toLowerCase();
+  const key = ALIASES.get(lowerCase) ?? lowerCase;
+  if (spellings.size >= MAX_SPELLINGS) spellings.clear();
+  if (name.length <= MAX_SPELLING_LENGTH) spellings.set(name, key);
+  return key;
 }
 
 /** Whether a canonical key is single-valued by nature, yet may be repeated by a subject. */
