@@ -1,42 +1,41 @@
 import { forbidden, quote } from "../common/errors.js";
-import {
-  ACCESS_KEYS,
-  GROUPS,
-  GUARDRAILS,
-  POLICIES,
-  type PrincipalRecord,
-  RESOURCE_POLICIES,
-  ROLES,
-  requireEntry,
-  USERS,
-} from "../identity/records.js";
+import { ACCESS_KEYS, GATEWAY, GROUPS, POLICIES, ROLES, USERS } from "../identity/records.js";
 import type { Change, Config } from "../store/config.js";
 import type { Call } from "./call.js";
+import { Confinement } from "./confinement.js";
 import type { ConfigEdit } from "./edit.js";
 import { membersOf } from "./groups.js";
 import { usesOfPolicy } from "./policy-uses.js";
 
-/** Kinds that decide who gets in, or that bind everyone, and that no boundary can therefore confine. */
-const UNCONFINED_KINDS: ReadonlySet<string> = new Set([
-  GUARDRAILS.id,
-  RESOURCE_POLICIES.id,
-  "provider",
-  "limit",
-]);
+/**
+ * Kinds that give nobody a right in the gateway, so that policy alone decides who may change them.
+ * Any other kind, such as guardrails, providers or templates, changes what a boundary means or lets someone around it.
+ */
+const ORDINARY_KINDS: ReadonlySet<string> = new Set([GATEWAY.id, "ca", "estLabel", "network"]);
 
 /**
- * An admin held by a permissions boundary may change only principals held by that same boundary,
- * before and after the edit. So nobody it creates or edits can do what the boundary forbids.
+ * An admin held by a permissions boundary may change only principals that are held at least as
+ * tightly, before and after the edit. So nobody it creates or edits can do what the boundary forbids it.
  */
-export function checkDelegation({ caller }: Call, edit: ConfigEdit): void {
-  const admin = caller.record;
-  if (admin?.boundary === undefined) return;
-  const { boundary } = admin;
-  const rule: Rule = { boundary, tags: tagsThatMatter(edit.base, boundary, caller.context) };
+export function checkDelegation({ caller, now }: Call, edit: ConfigEdit): void {
+  const changes = edit.changes.filter(({ kind }) => !ORDINARY_KINDS.has(kind));
+  if (changes.length === 0) return;
+  // Nothing that it could create would be held by them, and they end with the session.
+  if (caller.policies.session) {
+    throw forbidden(
+      "session_policy_exceeded",
+      "A session held by session policies cannot change principals, policies or what they rely on; " +
+        "delegate with a permissions boundary",
+    );
+  }
+  const boundary = caller.record?.boundary;
+  if (boundary === undefined) return;
 
-  for (const change of edit.changes) {
-    const problem = problemWith(change, edit.base, rule) ?? problemWith(change, edit.config, rule);
-    if (problem) {
+  for (const config of [edit.base, edit.config]) {
+    const confinement = new Confinement({ admin: caller, config, now });
+    for (const change of changes) {
+      const problem = problemWith(change, config, confinement);
+      if (problem === undefined) continue;
       throw forbidden(
         "boundary_exceeded",
         `You are held by the permissions boundary ${quote(boundary)}, so ${problem}`,
@@ -45,60 +44,42 @@ export function checkDelegation({ caller }: Call, edit: ConfigEdit): void {
   }
 }
 
-interface Rule {
-  boundary: string;
-  /** By lower-case name, the admin's value of each principal tag that the boundary or a guardrail reads. */
-  tags: Map<string, unknown>;
-}
-
-// A boundary such as "names under ${aws:PrincipalTag/team}" means something else under another tag.
-function tagsThatMatter(config: Config, boundary: string, callerKeys: Record<string, unknown>): Rule["tags"] {
-  const names = [boundary, ...config.list(GUARDRAILS).flatMap(({ body }) => body.policies)];
-  const text = JSON.stringify(names.map((name) => requireEntry(config, POLICIES, name).body)).toLowerCase();
-  const own = new Map(Object.entries(callerKeys).map(([key, value]) => [key.toLowerCase(), value]));
-  const read = [...text.matchAll(/aws:principaltag\/([^"},]+)/g)].map((match) => (match[1] as string).trim());
-  return new Map(read.map((tag) => [tag, own.get(`aws:principaltag/${tag}`)]));
-}
-
-function problemWith({ kind, name }: Change, config: Config, rule: Rule): string | undefined {
-  if (UNCONFINED_KINDS.has(kind))
-    return "you cannot change guardrails, resource policies, providers or limits";
-  const ofUser = (user: string): string | undefined =>
-    unconfined(`user ${quote(user)}`, config.get(USERS, user)?.body, rule);
-  const ofRole = (role: string): string | undefined =>
-    unconfined(`role ${quote(role)}`, config.get(ROLES, role)?.body, rule);
-  const ofGroup = (group: string): string | undefined => membersOf(config, group).map(ofUser).find(Boolean);
-
+function problemWith(
+  { kind, name }: Pick<Change, "kind" | "name">,
+  config: Config,
+  confinement: Confinement,
+): string | undefined {
+  const ofUser = (user: string): string | undefined => confinement.problemWith("user", user);
   switch (kind) {
     case USERS.id:
       return ofUser(name);
     case ROLES.id:
-      return ofRole(name);
+      return confinement.problemWith("role", name);
     case GROUPS.id:
-      return ofGroup(name);
+      return membersOf(config, name).map(ofUser).find(Boolean);
     case ACCESS_KEYS.id: {
       const key = config.get(ACCESS_KEYS, name);
       return key && ofUser(key.body.user);
     }
     case POLICIES.id:
-      return usesOfPolicy(config, name)
-        .map((use) => {
-          if (use.as === "attached" && use.kind === USERS.id) return ofUser(use.name);
-          if (use.as === "attached" && use.kind === ROLES.id) return ofRole(use.name);
-          if (use.as === "attached" && use.kind === GROUPS.id) return ofGroup(use.name);
-          return `you cannot change the policy ${quote(name)}: ${use.kind} ${quote(use.name)} is bound by it`;
-        })
-        .find(Boolean);
+      return problemWithPolicy(name, config, confinement);
     default:
-      return undefined;
+      return `you cannot change the ${kind} entry ${quote(name)}, which reaches beyond that boundary`;
   }
 }
 
-function unconfined(label: string, record: PrincipalRecord | undefined, rule: Rule): string | undefined {
-  if (!record) return undefined;
-  if (record.boundary !== rule.boundary)
-    return `the ${label}, which this edit affects, must have that boundary too`;
-  const tags = new Map(Object.entries(record.tags).map(([key, value]) => [key.toLowerCase(), value]));
-  const differing = [...rule.tags].find(([tag, value]) => tags.get(tag) !== value);
-  return differing && `the ${label} must have the same ${quote(differing[0])} tag as you`;
+function problemWithPolicy(name: string, config: Config, confinement: Confinement): string | undefined {
+  const uses = usesOfPolicy(config, name);
+  const policy = config.get(POLICIES, name);
+  // Attached to nobody, it may still be holding someone's session, which no record shows.
+  if (policy && uses.length === 0 && !confinement.hasSameBoundary(policy.savedBy)) {
+    return `you cannot change the policy ${quote(name)}, which someone outside that boundary saved`;
+  }
+  return uses
+    .map((use) =>
+      use.as === "attached" && [USERS.id, ROLES.id, GROUPS.id].includes(use.kind)
+        ? problemWith(use, config, confinement)
+        : `you cannot change the policy ${quote(name)}: ${use.kind} ${quote(use.name)} is bound by it`,
+    )
+    .find(Boolean);
 }

@@ -1,0 +1,173 @@
+import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { allow, deny, policyOf, uniqueName } from "../support/api.js";
+import { startGateway } from "../support/gateway.js";
+import { makeCsr } from "../support/openssl.js";
+import { savePolicy, saveRole, setCaPolicy, signingKey, trusting, WEB_IDENTITY } from "./support.js";
+
+const ISSUE = "acm-pca:IssueCertificate";
+const EVERYTHING = policyOf(allow("*"));
+let gateway, admin, lead, held, arnOf, provider, strongRole;
+
+beforeAll(async () => {
+  gateway = await startGateway();
+  ({ admin } = gateway);
+  const { account } = await admin.whoAmI();
+  arnOf = (path) => `arn:aws:${path.startsWith("assumed") ? "sts" : "iam"}::${account}:${path}`;
+  const boundary = await savePolicy(
+    admin,
+    allow("pki:*"),
+    allow(ISSUE, { StringLike: { "pki:CommonName": `*.\${aws:PrincipalTag/team}.example.com` } }),
+    allow(ISSUE, { StringEquals: { "aws:PrincipalTag/tier": "gold" } }),
+  );
+  held = { boundary, tags: { team: "web" } };
+  lead = await gateway.user([allow("*")], held);
+
+  const exempt = { ArnNotLike: { "aws:PrincipalArn": [arnOf("user/admin"), arnOf("*/emergency-*")] } };
+  await admin.putPolicy({
+    name: "rail",
+    document: policyOf(allow("*"), deny("pki:RotateMasterKey", exempt)),
+  });
+  await admin.putGuardrails({ policies: ["rail"] });
+  await admin.putGroup({ name: "admins", policies: [] });
+  await admin.putUser({ name: "free", groups: ["admins"] });
+  await admin.putPolicy({ name: "for-sessions", document: policyOf(allow(ISSUE)) });
+  const jwks = { keys: [signingKey().jwk] };
+  provider = await admin.putProvider({
+    name: "id.example.com",
+    audiences: ["a"],
+    jwks,
+    claimTags: { Team: "team" },
+  });
+  strongRole = await saveRole(admin, trusting({ AWS: ["user/deployer", "role/relay"].map(arnOf) }), {
+    policies: ["admin"],
+  });
+  await saveRole(admin, trusting({ AWS: arnOf("user/second-hand") }), { ...held, name: "relay" });
+  const named = ["user/partner", "assumed-role/guest/vip"].map(arnOf);
+  await setCaPolicy(gateway, { ...allow(ISSUE), Principal: { AWS: named } });
+});
+afterAll(() => gateway.close());
+
+const putUser = (settings) => lead.client.putUser({ name: uniqueName("made"), ...held, ...settings });
+const putRole = (settings, trust = trusting({ AWS: lead.arn })) =>
+  saveRole(lead.client, trust, { ...held, ...settings });
+
+describe("an admin held by a boundary", () => {
+  it("runs its own team, and the boundary holds whomever it makes", async () => {
+    const policy = await savePolicy(lead.client, allow(ISSUE));
+    await lead.client.putPolicy({ name: policy, document: EVERYTHING });
+    await lead.client.putGroup({ name: "web", policies: [policy] });
+    const { name } = await putUser({ groups: ["web"], tags: { team: "web", tier: "tin" } });
+    const role = await putRole({ policies: ["admin"] });
+    const tokens = [
+      await lead.client.createAccessKey({ name }),
+      await lead.client.assumeRole({ name: role.name }),
+    ];
+    for (const { token } of tokens) {
+      const issue = (cn) =>
+        gateway.as(token).issueCertificate({ csr: makeCsr({ subject: `/CN=${cn}` }).csr });
+      await issue("a.web.example.com");
+      await expect(issue("a.bank.example.com")).rejects.toMatchObject({ problem: { layer: "boundary" } });
+    }
+    await lead.client.revokeRoleSessions({ name: role.name });
+    await lead.client.deleteUser({ name });
+  });
+
+  const openToProvider = () => ({
+    ...trusting({ Federated: provider.arn }, WEB_IDENTITY),
+    Sid: "AnySubject",
+  });
+  it.each([
+    ["make a user without it", () => putUser({ boundary: undefined }), "that boundary too"],
+    ["make a role under another", () => putRole({ boundary: "admin" }), "that boundary too"],
+    ["drop its own", () => putUser({ name: lead.name, boundary: undefined }), "that boundary too"],
+    ["take over a free user", () => putUser({ name: "free" }), "that boundary too"],
+    ["make a key for a free user", () => lead.client.createAccessKey({ name: "free" }), "that boundary too"],
+    ["delete a free user", () => lead.client.deleteUser({ name: "free" }), "that boundary too"],
+    [
+      "change a free user's group",
+      () => lead.client.putGroup({ name: "admins", policies: ["admin"] }),
+      "that boundary too",
+    ],
+    ["make a free role trust it", () => putRole({ name: strongRole.name }), "that boundary too"],
+    [
+      "change a free user's policy",
+      () => lead.client.putPolicy({ name: "admin", document: EVERYTHING }),
+      "that boundary too",
+    ],
+    [
+      "rewrite the boundary",
+      () => lead.client.putPolicy({ name: held.boundary, document: EVERYTHING }),
+      "bound by it",
+    ],
+    [
+      "rewrite a guardrail",
+      () => lead.client.putPolicy({ name: "rail", document: EVERYTHING }),
+      "bound by it",
+    ],
+    [
+      "widen what may hold a session",
+      () => lead.client.putPolicy({ name: "for-sessions", document: EVERYTHING }),
+      "someone outside",
+    ],
+    ["remove the guardrails", () => lead.client.putGuardrails({ policies: [] }), "reaches beyond"],
+    [
+      "swap a provider's keys",
+      () => lead.client.putProvider({ name: provider.name, audiences: ["a"], jwks: provider.jwks }),
+      "reaches beyond",
+    ],
+    [
+      "save a template",
+      () => lead.client.putTemplate({ name: "Web", base: "EndEntityCertificate" }),
+      "reaches beyond",
+    ],
+    ["give out another team's tag", () => putUser({ tags: { TEAM: "bank" } }), 'same "team" tag'],
+    ["change its own team", () => putUser({ name: lead.name, tags: { team: "bank" } }), 'same "team" tag'],
+    [
+      "give out a tag that unlocks more",
+      () => putUser({ tags: { team: "web", tier: "gold" } }),
+      "PrincipalTag/tier",
+    ],
+    [
+      "let sessions choose their tags",
+      () => putRole({}, trusting({ AWS: lead.arn }, "sts:*")),
+      "sts:TagSession",
+    ],
+    ["let tokens choose the team", () => putRole({}, openToProvider()), "sets the tag"],
+    ["use a user name that a guardrail exempts", () => putUser({ name: "emergency-2" }), "aws:PrincipalArn"],
+    ["use a role name that a guardrail exempts", () => putRole({ name: "emergency-2" }), "aws:PrincipalArn"],
+    ["make the user that a CA names", () => putUser({ name: "partner" }), "resource policy"],
+    ["make the role whose session a CA names", () => putRole({ name: "guest" }), "resource policy"],
+    ["make the user that a stronger role trusts", () => putUser({ name: "deployer" }), "stronger role"],
+    ["reach a stronger role through a weaker", () => putUser({ name: "second-hand" }), "stronger role"],
+  ])("cannot %s", async (_attempt, attempt, reason) => {
+    const { revision } = await gateway.gateway.currentConfig();
+    await expect(attempt()).rejects.toMatchObject({
+      code: "boundary_exceeded",
+      message: expect.stringContaining(reason),
+    });
+    expect((await gateway.gateway.currentConfig()).revision).toBe(revision);
+  });
+
+  it("is held just as much in a role session", async () => {
+    const role = await putRole({ policies: ["admin"] });
+    const session = gateway.as((await lead.client.assumeRole({ name: role.name })).token);
+    await session.putUser({ name: "by-session", ...held });
+    await expect(session.putUser({ name: "by-session" })).rejects.toMatchObject({
+      code: "boundary_exceeded",
+    });
+  });
+});
+
+it("a session held by session policies cannot make anything that would be free of them", async () => {
+  const role = await saveRole(admin, trusting({ AWS: arnOf("user/admin") }), { policies: ["admin"] });
+  const narrowing = await savePolicy(admin, allow("pki:*"));
+  const session = gateway.as((await admin.assumeRole({ name: role.name, policies: [narrowing] })).token);
+  for (const attempt of [
+    () => session.putUser({ name: "escape", policies: ["admin"] }),
+    () => session.createAccessKey({ name: "admin" }),
+    () => session.putPolicy({ name: narrowing, document: EVERYTHING }),
+    () => saveRole(session, trusting("*"), { name: role.name }),
+  ]) {
+    await expect(attempt()).rejects.toMatchObject({ code: "session_policy_exceeded" });
+  }
+});
