@@ -31,10 +31,14 @@ export function welcomeText({ url, dataDir, consoleLink }: Welcome): string {
   if (!existsSync(credentialsPath(dataDir))) return listening;
   const certgate = invocation(dataDir);
   const starter = shellQuote(shortPath(packagePath("policies", "team-dns-names.json")));
+  const howToSignIn = consoleLink
+    ? "The link signs you in once. For another"
+    : "For a link that signs you in";
   return `
 ${listening}
 Admin credentials: ${resolve(credentialsPath(dataDir))}
 Console: ${consoleLink ?? `${url}/console`}
+  ${howToSignIn}: ${certgate} console
 
 In another terminal, issue a first certificate:
 

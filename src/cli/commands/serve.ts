@@ -1,9 +1,16 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { credentialsPath, masterKeyPath, writeCredentials } from "../../runtime/data-directory.js";
+import {
+  credentialsPath,
+  masterKeyPath,
+  readCredentials,
+  writeCredentials,
+} from "../../runtime/data-directory.js";
 import { type Environment, readSettings } from "../../runtime/settings.js";
+import { fetchTrusting } from "../connect.js";
 import { fields, print, wantsJson } from "../output.js";
 import { welcomeText } from "../welcome.js";
+import { makeConsoleLink } from "./console.js";
 
 interface HostOptions {
   port?: string;
@@ -28,6 +35,20 @@ function environmentWith(options: HostOptions): Environment {
   };
 }
 
+/** Only for a person at a terminal: output that is captured ends up in logs, where no secret belongs. */
+async function adminConsoleLink(url: string, dataDir: string): Promise<string | undefined> {
+  if (!process.stdout.isTTY) return undefined;
+  try {
+    const saved = await readCredentials(dataDir);
+    if (saved?.token === undefined) return undefined;
+    const fetch = saved.caBundle ? await fetchTrusting(saved.caBundle) : undefined;
+    return (await makeConsoleLink({ url, token: saved.token, fetch })).url;
+  } catch {
+    // The saved key may have been rotated since. The gateway serves all the same.
+    return undefined;
+  }
+}
+
 async function serve(options: HostOptions, command: Command): Promise<void> {
   const env = environmentWith(options);
   // Imported here, so that the commands that only speak HTTP start quickly.
@@ -40,7 +61,8 @@ async function serve(options: HostOptions, command: Command): Promise<void> {
   const dataDir = readSettings(env).CERTGATE_DATA_DIR;
   const { url, publicUrl } = server;
   const summary = JSON.stringify({ url, publicUrl, credentials: resolve(credentialsPath(dataDir)) });
-  console.log(wantsJson(command) ? summary : welcomeText({ url, dataDir }));
+  if (wantsJson(command)) console.log(summary);
+  else console.log(welcomeText({ url, dataDir, consoleLink: await adminConsoleLink(url, dataDir) }));
 
   await stopped;
   await server.close();

@@ -1,0 +1,10 @@
+import { render } from "preact";
+import { startRouter } from "./lib/router.js";
+import { followOtherTabs } from "./lib/session.js";
+import { App } from "./shell/app.js";
+import { restoreTheme } from "./shell/theme.js";
+
+restoreTheme();
+startRouter();
+followOtherTabs();
+render(<App />, document.getElementById("app") as HTMLElement);
