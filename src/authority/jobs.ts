@@ -3,6 +3,7 @@ import { driverError } from "../store/database.js";
 import { deleteExpired } from "../store/expiry.js";
 import { checkpointAuditLog } from "./audit/checkpoints.js";
 import { eraseExpiredKeys } from "./batches/store.js";
+import { purgeDeletedCas } from "./ca/purge.js";
 import type { Gateway } from "./gateway.js";
 import { refreshRevocationServices } from "./revocation/refresh.js";
 
@@ -10,6 +11,7 @@ import { refreshRevocationServices } from "./revocation/refresh.js";
 const JOBS: Readonly<Record<string, (gateway: Gateway) => Promise<unknown>>> = {
   checkpointAuditLog,
   refreshRevocationServices,
+  purgeDeletedCas,
   eraseExpiredKeys: (gateway) => eraseExpiredKeys(gateway.queries, gateway.now()),
   deleteExpired: (gateway) => deleteExpired(gateway.queries, gateway.now()),
 };

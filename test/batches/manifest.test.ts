@@ -8,7 +8,7 @@ import { DAY } from "../../src/common/time.js";
 import { rowsOf } from "../../src/store/database.js";
 import { readCertificates } from "../../src/x509/certificate.js";
 import { PurposeOid } from "../../src/x509/oids.js";
-import { allow, deny } from "../support/api.js";
+import { allow, deny, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { makeCsr, openssl, tryOpenssl } from "../support/openssl.js";
 import {
@@ -103,6 +103,64 @@ describe("the manifest", () => {
     const second = await station.client.createBatch(batch);
     expect(await signerSerial(second)).not.toBe(await signerSerial(first));
     expect((await manifestOf(second)).manifest.items).toEqual((await manifestOf(first)).manifest.items);
+  });
+});
+
+describe("a batch under another CA", () => {
+  const newCa = (options = {}) =>
+    admin.createCa({
+      type: "SUBORDINATE",
+      parent: "default",
+      subject: { CommonName: uniqueName("ca") },
+      validity: "2y",
+      ...options,
+    });
+
+  it("has a signer within the CA's name constraints and lifetime", async () => {
+    const permitted = { directoryName: [{ Organization: "Acme" }], dns: ["acme.example"] };
+    const ca = await newCa({ nameConstraints: { permitted } });
+    const { csr } = makeCsr({ subject: "/O=Acme/CN=a pump" });
+    const reply = await admin.createBatch(batchOf([{ id: "a", csr }], { ca: ca.id }));
+    expect(
+      tryOpenssl(["cms", "-verify", "-inform", "PEM", "-in", "m", "-CAfile", "ca"], {
+        m: reply.manifest,
+        ca: rootOf(reply.chain),
+      }).ok,
+    ).toBe(true);
+
+    // The default CA is above this one, and to trust it is not to trust signers from below it.
+    const trustAnchors = readCertificates((await admin.getCa({ ca: "default" })).certificate, "ca");
+    await expect(verifyBatchManifest(reply.manifest, { trustAnchors })).rejects.toMatchObject({
+      code: "manifest_untrusted",
+    });
+  });
+
+  it("gets a new signer halfway through a short-lived CA's week", async () => {
+    const ca = await newCa({ usageMode: "SHORT_LIVED_CERTIFICATE" });
+    const signerAt = async (at) =>
+      signerSerial(await admin.createBatch(batchOf(await itemsFor(1), { ca: ca.id, validity: "1d" })), at);
+    const serials = [await signerAt(), await later(3, signerAt), await later(4, signerAt)];
+    expect(serials.map((serial) => serial === serials[0])).toEqual([true, true, false]);
+  });
+
+  it("stays with its CA when that is no longer the default, or is disabled", async () => {
+    const [usual, ca] = [await admin.getCa({ ca: "default" }), await newCa()];
+    await admin.setDefaultCa({ ca: ca.id });
+    const batch = batchOf(await itemsFor(1));
+    const { caArn, chain, manifest } = await admin.createBatch(batch);
+    await admin.setDefaultCa({ ca: usual.id });
+    await admin.updateCa({ ca: ca.id, status: "DISABLED" });
+    expect(await admin.createBatch(batch)).toMatchObject({ caArn, chain, manifest, issuedCount: 1 });
+  });
+
+  it("takes no receipt from a station whose CA is revoked", async () => {
+    const ca = await newCa();
+    const reply = await send();
+    const receipt = await receiptFor(reply, await identityOf(station.client, { ca: ca.id }));
+    await revoke(ca);
+    await expect(station.client.acknowledgeBatch({ id: reply.id, receipt })).rejects.toThrow(
+      "whose CA is revoked",
+    );
   });
 });
 

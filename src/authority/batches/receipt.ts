@@ -86,6 +86,7 @@ async function checkStation(
   if (stored.revocation) throw refusal("which is revoked");
 
   const ca = config.get(CAS, stored.caId);
+  if (ca?.body.revokedAt !== undefined) throw refusal("whose CA is revoked");
   for (const above of ca ? chainOf(ca) : []) {
     const own = await findCertificate(gateway.queries, above.serial);
     if (own?.revocation && own.der.equals(above.der)) throw refusal("whose CA is revoked");
