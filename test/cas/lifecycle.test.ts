@@ -157,6 +157,20 @@ describe("renewal", () => {
     expect(verdictOn({ certificate: earlier.certificate, chain })).toBe(VERIFIED);
   });
 
+  it("replaces only the constraints that it names", async () => {
+    const { id: ca } = await under(root, {
+      nameConstraints: { permitted: { dns: ["a.test"], ip: ["10.0.0.0/8"] } },
+    });
+    const after = async (nameConstraints) => (await admin.renewCa({ ca, nameConstraints })).nameConstraints;
+    await after({ excluded: { dns: ["x.b.test"] } });
+    const excluded = ["dns:x.b.test"];
+    expect(await after({ permitted: { dns: ["b.test"] } })).toEqual({
+      permitted: ["ip:10.0.0.0/8", "dns:b.test"],
+      excluded,
+    });
+    expect(await after({ permitted: {} })).toEqual({ permitted: [], excluded });
+  });
+
   it("brings an expired root back", async () => {
     const top = await newRoot({ validity: "1d" });
     server.shiftClock(2 * DAY);

@@ -108,9 +108,23 @@ function extensionsFor(current: Certificate | undefined, constraints: Constraint
   const kept = (current?.extensions ?? []).filter(({ oid }) => !SET_ANEW.has(oid));
   if (!constraints) return kept;
   const others = kept.filter(({ oid }) => oid !== nameConstraints.oid);
-  const [permitted, excluded] = [subtreesOf(constraints, "permitted"), subtreesOf(constraints, "excluded")];
+  const held = findExtension(kept, nameConstraints);
+  const permitted = mergeSubtrees(held?.permitted ?? [], constraints, "permitted");
+  const excluded = mergeSubtrees(held?.excluded ?? [], constraints, "excluded");
   if (permitted.length + excluded.length === 0) return others;
   return [...others, makeExtension(nameConstraints, { permitted, excluded }, true)];
+}
+
+/** Only the kinds of name given are replaced, so that adding one constraint never lifts another. `{}` clears a side. */
+function mergeSubtrees(
+  held: readonly Subtree[],
+  constraints: Constraints,
+  side: keyof Constraints,
+): Subtree[] {
+  const given = constraints[side];
+  if (!given) return [...held];
+  if (Object.keys(given).length === 0) return [];
+  return [...held.filter(({ type }) => !Object.hasOwn(given, type)), ...subtreesOf(constraints, side)];
 }
 
 function subtreesOf(constraints: Constraints, side: keyof Constraints): Subtree[] {

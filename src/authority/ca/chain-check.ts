@@ -69,7 +69,7 @@ function invalidChain(reason: string): GatewayError {
 }
 
 /** `verifyChain` takes the first certificate for a leaf. A CA needs room for leaves below it. */
-export function findDepthFault(path: readonly Certificate[]): string | undefined {
+function findDepthFault(path: readonly Certificate[]): string | undefined {
   if (path.length > MAX_CA_LEVELS) return `it has more than ${MAX_CA_LEVELS} levels of CA`;
   const tooShort = path.find(
     ({ extensions }, below) => (findExtension(extensions, basicConstraints)?.pathLength ?? Infinity) < below,
@@ -121,7 +121,7 @@ function ownIssuersOf(config: Config, { issuer }: Certificate): Certificate[] {
   return chains.filter(([own]) => own && sameName(own.subject, issuer)).flat();
 }
 
-/** Those of these that this gateway has revoked, itself or by its key. */
+/** The certificates among these that this gateway has revoked, or whose key it has blocked. */
 export async function findRevoked(queries: Queries, path: readonly Certificate[]): Promise<Certificate[]> {
   const revoked = await queries
     .select({ der: certificates.der })

@@ -1,5 +1,4 @@
 import { quote } from "../../common/errors.js";
-import type { Config } from "../../store/config.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import { findSignatureFault } from "../../x509/chain.js";
 import { type Extension, findExtension, subjectKeyIdentifier } from "../../x509/extensions.js";
@@ -20,7 +19,7 @@ import { descendantsOf, identityOf, levelOfKey, stageCaRevocation } from "./hier
 import { authorizeOnLiveCa, precheckOnLiveCa, wrongState } from "./lookup.js";
 import { CAS, type Ca, type CaRecord, caStatus, chainOf, findCa, requireCa } from "./record.js";
 
-const INSTALL = "acm-pca:ImportCertificateAuthorityCertificate";
+export const INSTALL = "acm-pca:ImportCertificateAuthorityCertificate";
 
 export interface Installation {
   ca: string;
@@ -148,12 +147,14 @@ function isIssuedBy(certificate: Certificate, issuer: Certificate): boolean {
 export async function stopIfRevoked(call: Call, ca: Ca): Promise<Ca> {
   const [certificate] = await findRevoked(call.gateway.queries, chainOf(ca));
   if (!certificate) return ca;
-  const resourceIn = (config: Config): ReturnType<typeof findCa> => findCa(config, ca.name);
   await call.gateway.runAsSystem((system) =>
     system.edit((edit) => {
-      system.authorize({ action: "acm-pca:UpdateCertificateAuthority", resource: resourceIn(edit.config) });
+      system.authorize({
+        action: "acm-pca:UpdateCertificateAuthority",
+        resource: findCa(edit.config, ca.name),
+      });
       stageCaRevocation(edit, { certificate, isKeyCompromised: false, at: system.now });
     }),
   );
-  return requireCa(resourceIn(await call.gateway.currentConfig()));
+  return requireCa(findCa(await call.gateway.currentConfig(), ca.name));
 }

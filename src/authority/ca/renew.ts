@@ -6,11 +6,9 @@ import { chainPem } from "../certificate-views.js";
 import { issue } from "../issuance.js";
 import { type CaCertificateOptions, caCertificateRequest } from "./certificate-request.js";
 import { identityOf, levelOfKey } from "./hierarchy.js";
-import { checkContinuity, checkInstallable, installCertificate } from "./install.js";
+import { checkContinuity, checkInstallable, INSTALL, installCertificate } from "./install.js";
 import { precheckOnLiveCa } from "./lookup.js";
 import { type Ca, findCa } from "./record.js";
-
-const INSTALL = "acm-pca:ImportCertificateAuthorityCertificate";
 
 /** Signs a certificate for a CA's key and installs it. For a pending CA, that is its first. */
 export async function renewCa(call: Call, input: CaCertificateOptions & { ca: string }): Promise<Ca> {

@@ -5,13 +5,14 @@ import { trustBundle } from "../../authority/ca/views.js";
 import { notFound, quote } from "../../common/errors.js";
 import { toPem } from "../../x509/pem.js";
 import type { HttpContext, HttpEnv } from "../context.js";
+import { clientHas } from "./conditional.js";
 
 const PEM = "application/x-pem-file";
 
 function download(c: HttpContext, content: string | Uint8Array, type: string): Response {
   const etag = `"${createHash("sha256").update(content).digest("base64url")}"`;
   const headers = { etag, "cache-control": "public, max-age=300", "x-request-id": c.env.requestId };
-  if (c.req.header("if-none-match")?.includes(etag)) return new Response(null, { status: 304, headers });
+  if (clientHas(c, etag)) return new Response(null, { status: 304, headers });
   const body = typeof content === "string" ? content : new Uint8Array(content);
   return new Response(body, { headers: { ...headers, "content-type": type } });
 }
