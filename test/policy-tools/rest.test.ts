@@ -23,6 +23,7 @@ describe("checks", () => {
     expect(await admin.checkPolicy({ text })).toMatchObject({
       valid: false,
       findings: [
+        { code: "action_foreign" },
         { code: "action_unknown", position: { line: 3, column: 13, offset: text.indexOf('"pki:') } },
       ],
     });
@@ -30,7 +31,7 @@ describe("checks", () => {
 
   const rawPurpose = (value) => ({
     customExtensions: [
-      { oid: "2.5.29.37", template: { type: "SEQUENCE", value: [{ type: "OBJECT_IDENTIFIER", value }] } },
+      { oid: "2.5.29.37", template: { type: "SEQUENCE", structure: [{ type: "OBJECT_IDENTIFIER", value }] } },
     ],
   });
   it.each([

@@ -3,7 +3,13 @@ import { GatewayError } from "../../common/errors.js";
 import { type Caller, type Identity, resolveCaller } from "../../identity/caller.js";
 import { keysReadBy } from "../../identity/policy-keys.js";
 import { GROUPS, GUARDRAILS, iamArn, ROLES, USERS } from "../../identity/records.js";
-import type { Action, Decision, RequestContext } from "../../policy/index.js";
+import {
+  type Action,
+  canonicalKey,
+  type Decision,
+  type Policy,
+  type RequestContext,
+} from "../../policy/index.js";
 import { type Config, cachedPer } from "../../store/config.js";
 import type { RecordedRequest, RequestFilter } from "../../store/recorded-requests.js";
 import { judge, type Resource } from "../access.js";

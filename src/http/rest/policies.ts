@@ -1,11 +1,15 @@
 import { policyEndpoints as api } from "../../api/policies.js";
 import * as policies from "../../authority/policies.js";
+import { conditionalRoute, taggedRoute } from "./policy-preconditions.js";
 import { editRoute, type Route, route } from "./route.js";
 
 export const policyRoutes: Route[] = [
-  editRoute(api.putPolicy, policies.stagePolicy),
-  editRoute(api.deletePolicy, policies.stagePolicyDeletion),
-  route(api.getPolicy, policies.getPolicy),
+  conditionalRoute(api.putPolicy, (call, input) => (edit) => policies.stagePolicy(call, edit, input)),
+  conditionalRoute(
+    api.deletePolicy,
+    (call, input) => (edit) => policies.stagePolicyDeletion(call, edit, input),
+  ),
+  taggedRoute(api.getPolicy, policies.getPolicy),
   route(api.listPolicies, policies.listPolicies),
   route(api.simulate, policies.simulate),
   route(api.getGuardrails, policies.getGuardrails),

@@ -1,8 +1,6 @@
 import type { Endpoint, Input, Output } from "../../api/endpoint.js";
-import { policyEndpoints as api } from "../../api/policies.js";
 import type { Call } from "../../authority/call.js";
 import type { ConfigEdit } from "../../authority/edit.js";
-import { getPolicy, stagePolicy, stagePolicyDeletion } from "../../authority/policies.js";
 import { badInput, conflict, GatewayError, quote } from "../../common/errors.js";
 import { POLICIES } from "../../identity/records.js";
 import type { HttpContext } from "../context.js";
@@ -43,7 +41,7 @@ async function preconditionFailed(c: HttpContext, error: GatewayError): Promise<
 }
 
 /** A route whose reply has the policy's version as its ETag. */
-function taggedRoute<E extends Endpoint>(
+export function taggedRoute<E extends Endpoint>(
   endpoint: E,
   useCase: (call: Call, input: Input<E>, c: HttpContext) => Promise<Output<E>>,
 ): Route {
@@ -86,9 +84,3 @@ export function conditionalRoute<E extends Endpoint>(
     });
   });
 }
-
-export const versionedPolicyRoutes: Route[] = [
-  conditionalRoute(api.putPolicy, (call, input) => (edit) => stagePolicy(call, edit, input)),
-  conditionalRoute(api.deletePolicy, (call, input) => (edit) => stagePolicyDeletion(call, edit, input)),
-  taggedRoute(api.getPolicy, getPolicy),
-];
