@@ -1,21 +1,13 @@
 import type { Buffer } from "node:buffer";
-import { type DerElement, readDer } from "../asn1/reader.js";
 import { DerError, Tag } from "../asn1/tags.js";
 import { readTime } from "../asn1/values.js";
 import { badInput, type GatewayError, quote } from "../common/errors.js";
 import { formatTime } from "../common/time.js";
 import { type Certificate, encodedSerial } from "../x509/certificate.js";
 import { findSignatureFault } from "../x509/chain.js";
-import { formatName, type Name, readName, sameName } from "../x509/name.js";
+import { decodeCrl, type UnverifiedCrl } from "../x509/crl-reader.js";
+import { formatName, sameName } from "../x509/name.js";
 import { describeCertificate } from "../x509/path-rules.js";
-import { readSignedObject, type SignedObject } from "../x509/signature.js";
-
-interface UnverifiedCrl {
-  readonly signed: SignedObject;
-  readonly issuer: Name;
-  readonly nextUpdate: Date | undefined;
-  readonly entries: DerElement | undefined;
-}
 
 export interface RevocationCheck {
   /** Each signer's verified path, leaf first. */
@@ -29,7 +21,7 @@ export interface RevocationCheck {
 
 /** Refuses a path with a listed certificate, whenever it was listed: a signer chooses its own signing time. */
 export function checkRevocation({ paths, included, given, at }: RevocationCheck): void {
-  for (const crl of included.map(readCrl)) applyCrl(crl, paths);
+  for (const crl of included.map(decodeCrl)) applyCrl(crl, paths);
   for (const crl of given.map(readGivenCrl)) {
     const name = `The CRL from ${quote(formatName(crl.issuer))}`;
     if (!applyCrl(crl, paths)) throw unusable(`${name} is not signed by a CA in the signer's chain`);
@@ -45,27 +37,10 @@ function unusable(detail: string): GatewayError {
 
 function readGivenCrl(encoded: Uint8Array): UnverifiedCrl {
   try {
-    return readCrl(encoded);
+    return decodeCrl(encoded);
   } catch (error) {
     throw error instanceof DerError ? unusable(`A given CRL is not readable: ${error.message}`) : error;
   }
-}
-
-// RFC 5280 §5.1. Extensions can narrow what a CRL covers, but cannot make a listed certificate good.
-export function readCrl(encoded: Uint8Array): UnverifiedCrl {
-  const signed = readSignedObject(readDer(encoded));
-  const fields = signed.body.fields();
-  fields.optional(Tag.INTEGER);
-  fields.next(Tag.SEQUENCE);
-  const issuer = readName(fields.next());
-  readTime(fields.next());
-  const nextUpdate = fields.optional(Tag.UTC_TIME) ?? fields.optional(Tag.GENERALIZED_TIME);
-  return {
-    signed,
-    issuer,
-    nextUpdate: nextUpdate && readTime(nextUpdate),
-    entries: fields.optional(Tag.SEQUENCE),
-  };
 }
 
 /** Throws if the CRL lists a certificate of a path. Says whether a CA of any path signed it. */
@@ -88,6 +63,7 @@ function applyCrl(crl: UnverifiedCrl, paths: RevocationCheck["paths"]): boolean 
   return applies;
 }
 
+// Extensions can narrow what a CRL covers, but cannot make a listed certificate good, so none is read.
 function revocationDate({ entries }: UnverifiedCrl, serial: Buffer): Date | undefined {
   for (const list = entries?.fields(); list?.hasMore; ) {
     const entry = list.next().fields();
@@ -95,3 +71,5 @@ function revocationDate({ entries }: UnverifiedCrl, serial: Buffer): Date | unde
   }
   return undefined;
 }
+
+export { decodeCrl as readCrl };

@@ -12,7 +12,8 @@ import { cliFor } from "../support/process.js";
 
 let gate, admin;
 beforeAll(async () => {
-  gate = await startGateway();
+  // One test causes an internal error on purpose.
+  gate = await startGateway({ log() {} });
   admin = gate.admin;
 });
 afterAll(() => gate.close());
@@ -222,14 +223,14 @@ describe("certgate revoke", () => {
     expect(await statusOf(shown)).toBe("valid");
     expect((await certgate(confirmed)).stdout).toContain("Revoked 1;");
     expect([await statusOf(shown), await statusOf(late)]).toEqual(["revoked", "valid"]);
-  }, 30_000);
+  });
 
   it("takes the end entity from a file that starts with its chain", async () => {
     const certgate = cliFor(gate);
     const { certificate, chain, serial } = await issue();
     writeFileSync(join(certgate.cwd, "all.pem"), chain + certificate);
     expect((await certgate(["revoke", "--cert", "all.pem"])).stdout).toContain(`${serial} revoked at`);
-  }, 30_000);
+  });
 });
 
 // Last, because the default CA does not recover.
