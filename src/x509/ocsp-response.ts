@@ -59,7 +59,7 @@ export interface SignedOcspBody {
   readonly body: Uint8Array;
   readonly algorithm: SigningAlgorithm;
   readonly signature: Uint8Array;
-  /** A delegated responder's certificate. A client already has the CA's. */
+  /** The signer's, if it is to be enclosed. */
   readonly certificate: Certificate | undefined;
 }
 

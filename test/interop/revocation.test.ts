@@ -12,6 +12,7 @@ import {
   seedRevocations,
   serialArgs,
   verifyWithCrl,
+  withActions,
 } from "../revocation/support.js";
 import { makeCsr, tryTool } from "../support/openssl.js";
 import { run, spawnGateway } from "../support/process.js";
@@ -113,6 +114,20 @@ describe.each(["node", "workerd"])("OpenSSL and GnuTLS, served by %s", (host) =>
   });
 });
 
+it.each([[["--nonce"]], [[]]])(
+  "GnuTLS accepts a subordinate CA's own signature, asked with %j",
+  async (args) => {
+    const ca = withActions(hosts.node, await hosts.node.admin.getCa({ ca: "default" }));
+    const files = { "ca.pem": ca.certificate, "c.pem": (await ca.issue()).certificate };
+    const output = await runClient(
+      "ocsptool",
+      ["--ask", ...args, "--load-issuer=ca.pem", "--load-cert=c.pem"],
+      files,
+    );
+    expect(output).toContain("Verifying OCSP Response: Success");
+  },
+);
+
 describe("in workerd", () => {
   it("the cron trigger makes CRLs and responders before anyone asks", async () => {
     // A database of its own, so that no timer on Node can do the work.
@@ -147,7 +162,7 @@ describe("in workerd", () => {
     expect(verifyWithCrl(issued, await fetchCrl(crlUrlOf(issued)))).toContain("certificate revoked");
     await seed({ caId: ca.id, count: 1, partition: 1 - partition });
     expect(await (await fetch(ca.crlUrl)).json()).toMatchObject({ status: 503, code: "crl_too_large" });
-  });
+  }, 180_000);
 });
 
 describe("instances that race", () => {

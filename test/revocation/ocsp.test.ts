@@ -9,7 +9,7 @@ import { rowsOf } from "../../src/store/database.js";
 import { readCertificates } from "../../src/x509/certificate.js";
 import { encodeExtensions } from "../../src/x509/extensions.js";
 import { startGateway } from "../support/gateway.js";
-import { makeCsr, openssl } from "../support/openssl.js";
+import { makeCsr, openssl, tryOpenssl } from "../support/openssl.js";
 import {
   askOcsp,
   bytesOf,
@@ -82,6 +82,16 @@ describe("answers", () => {
     const imported = withActions(gate, await gate.admin.importCa({ certificate, privateKey: key }));
     const answer = await ask(imported, { serial: "02" }, await imported.issue());
     expect(answer).toMatchObject({ isVerified: true, statuses: ["unknown", "good"] });
+  });
+
+  it("encloses the CA's certificate for a request with a nonce, and only then", async () => {
+    const files = { response: (await ask(ca, good)).response, "chain.pem": good.chain };
+    // Without -issuer, OpenSSL must find the signer in the answer.
+    expect(tryOpenssl(["ocsp", "-respin", "response", "-CAfile", "chain.pem"], files).output).toContain(
+      "Response verify OK",
+    );
+    const plain = await askOcsp(gate, ca, [...serialArgs(good), "-no_nonce"]);
+    expect(plain).toMatchObject({ isVerified: true, responder: undefined });
   });
 
   it("accepts a signed request", async () => {
@@ -255,7 +265,7 @@ describe("a delegated responder", () => {
     expect(await count("secrets")).toBe(secrets);
 
     await own.configure({ ocsp: {} });
-    expect((await ask(own, good)).responder).toBeUndefined();
+    expect((await ask(own, good)).responder).toBe(own.certificate);
     await refreshRevocationServices(gate.gateway);
     expect((await gate.gateway.currentConfig()).get(RESPONDERS, own.id)).toBeUndefined();
   });
@@ -285,7 +295,7 @@ describe("a delegated responder", () => {
     expect(await ask(own, issued)).toMatchObject({
       isVerified: true,
       statuses: ["good"],
-      responder: undefined,
+      responder: own.certificate,
     });
     expect(await count("audit_events")).toBe(events);
   });

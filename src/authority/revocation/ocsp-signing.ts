@@ -65,8 +65,11 @@ async function sign(
   const nextUpdate = new Date(Math.min(thisUpdate.getTime() + validity, certificate.notAfter.getTime()));
   const body = encodeOcspBody({ responder: certificate, answers, thisUpdate, nextUpdate, nonce });
   const signature = await signer.sign(body, algorithm);
+  // FreeRADIUS, which sends a nonce, looks for the signer only inside the answer. Go's x/crypto/ocsp, which
+  // sends none, takes an enclosed certificate for a delegate's and refuses a subordinate CA's own.
+  const enclosed = delegate || nonce ? certificate : undefined;
   return {
-    der: encodeOcspResponse({ body, algorithm, signature, certificate: delegate }),
+    der: encodeOcspResponse({ body, algorithm, signature, certificate: enclosed }),
     thisUpdate,
     nextUpdate,
   };
