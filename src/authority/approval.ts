@@ -54,7 +54,7 @@ export function propose(call: Call, request: IssueRequest): Proposal {
   const csr =
     typeof request.csr === "string" || request.csr instanceof Uint8Array ? readCsr(request.csr) : request.csr;
   const draft = draftCertificate(template, { ...request, csr }, call.now);
-  const context = request.context ? { ...request.context, ...draft.policyKeys } : draft.policyKeys;
+  const context = request.context ? Object.assign({}, request.context, draft.policyKeys) : draft.policyKeys;
   const resource = findCa(call.config, request.ca);
   return { request, csr, draft, access: { action: "acm-pca:IssueCertificate", resource, context } };
 }

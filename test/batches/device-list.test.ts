@@ -59,10 +59,15 @@ describe("a CSV manifest", () => {
   });
 
   it.each([
-    ["a rounded id", "Lot\n\nid,csr\n1.23E+11,x", /row 4: "id" is "1.23E\+11", a long number/],
+    [
+      "a rounded id",
+      "Lot\n\nid,csr\n1.23E+11,x",
+      /row 4: "id" is "1.23E\+11", a number that a spreadsheet rewrote/,
+    ],
     ["a rounded value", "id;csr;mac\na;x;1,2E+15", /row 2: "mac" is "1,2E\+15"/],
     ["an error mark", "id,csr\n#REF!,x", /row 2: .* error mark/],
     ["a repeated id", 'id,csr\na,"x\ny"\na,x', /row 3: the device id "a" is also that of row 2/],
+    ["a row of totals", "id,csr,count\na,x,1\nTotal,,1", /row 3: it is a row of totals/],
     ["an empty id", "id,csr\n,x", /row 2: the device id is empty/],
     ["a stray cell", "id,csr\na,x,y", /row 2: column 3 has no heading/],
     ["an open quote", 'id,csr\na,x\nb,"x\nc,x', /row 3: a quote is never closed/],

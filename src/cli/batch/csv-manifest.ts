@@ -16,7 +16,7 @@ export interface ManifestOptions {
   generateKey?: BatchItem["generateKey"];
 }
 
-const ID_HEADINGS = ["deviceid", "id", "device"];
+const ID_HEADINGS = ["id", "deviceid", "device"];
 const CSR_HEADINGS = ["csr", "csrfile", "csrpath", "csrpem"];
 const RECIPIENT_HEADING = "encryptto";
 
@@ -31,6 +31,7 @@ interface Columns {
 /** A long number as Excel shows it, and then saves it: 1.23E+11, or 1,23E+11. */
 const MANGLED_NUMBER = /^\d(?:[.,]\d+)?E\+\d+$/i;
 const SPREADSHEET_ERROR = /^#(?:N\/A|REF!|VALUE!|NAME\?|DIV\/0!|NUM!|#+)$/;
+const TOTALS_LABEL = /^(?:(?:grand |sub-?)?totals?|sum|summe|gesamt):?$/i;
 
 export async function readManifest(path: string, options: ManifestOptions): Promise<Device[]> {
   const idHeadings = options.idColumn === undefined ? ID_HEADINGS : [looseName(options.idColumn)];
@@ -91,13 +92,14 @@ function damageIn({ number, cells }: Row, headings: readonly string[], columns: 
   if (stray !== -1) {
     return [`row ${number}: column ${stray + 1} has no heading; quote a cell that holds the separator`];
   }
+  if (TOTALS_LABEL.test(cells[columns.id] ?? "")) return [`row ${number}: it is a row of totals; remove it`];
   return [columns.id, ...columns.values].flatMap((index) => {
     const cell = cells[index] ?? "";
     const found = `row ${number}: ${quote(headings[index] ?? "")} is ${quote(cell)}`;
     if (SPREADSHEET_ERROR.test(cell)) return [`${found}, a spreadsheet's error mark`];
     if (!MANGLED_NUMBER.test(cell)) return [];
     return [
-      `${found}, a long number that a spreadsheet rounded; format the column as Text and enter it again`,
+      `${found}, a number that a spreadsheet rewrote and may have rounded; format the column as Text and enter it again`,
     ];
   });
 }
