@@ -31,7 +31,7 @@ describe("checks", () => {
 
   const rawPurpose = (value) => ({
     customExtensions: [
-      { oid: "2.5.29.37", template: { type: "SEQUENCE", structure: [{ type: "OBJECT_IDENTIFIER", value }] } },
+      { oid: "2.5.29.37", template: { type: "SEQUENCE", structure: [{ type: "OBJECT IDENTIFIER", value }] } },
     ],
   });
   it.each([
