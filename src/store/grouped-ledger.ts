@@ -1,4 +1,4 @@
-import { isOutage } from "./database.js";
+import { errorCode, isOutage } from "./database.js";
 import type { Ledger, LedgerEntry, Refusals } from "./ledger.js";
 
 /** Two, so that one commit can be prepared while the other waits for the disk. */
@@ -58,6 +58,9 @@ export class GroupedLedger implements Ledger {
       const refusals = await this.#direct.append(group.flatMap(({ entries }) => entries));
       for (const waiter of group) waiter.resolve(refusals.splice(0, waiter.entries.length));
     } catch (error) {
+      // Those still queued would only wait out the same silence again. Nothing of theirs was sent.
+      if (errorCode(error) === "QUERY_TIMEOUT")
+        for (const waiter of this.#waiting.splice(0)) waiter.reject(error);
       if (group.length === 1 || isOutage(error)) {
         for (const waiter of group) waiter.reject(error);
         return;
