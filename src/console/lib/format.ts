@@ -25,8 +25,10 @@ export function fromNow(time: string): string {
   return relativeFormat.format(Math.round(distance / unit[1]), unit[0]);
 }
 
-/** What follows the account in an ARN, such as `user/alice`. */
+/** What follows the account in an ARN, such as `user/alice`. Of a certificate, only the start of its serial. */
 export function shortArn(arn: string): string {
+  const serial = /\/certificate\/([0-9a-f]+)$/.exec(arn)?.[1];
+  if (serial) return `certificate/${serial.length > 8 ? `${serial.slice(0, 8)}…` : serial}`;
   return arn.startsWith("arn:") ? arn.split(":").slice(5).join(":") : arn;
 }
 

@@ -1,4 +1,4 @@
-import type { ComponentChildren, VNode } from "preact";
+import type { ComponentChildren, TargetedKeyboardEvent, VNode } from "preact";
 import { useId, useRef, useState } from "preact/hooks";
 import { useTask } from "../lib/async.js";
 import { readFile } from "../lib/files.js";
@@ -177,6 +177,15 @@ export function TextArea({ label, hint, onChange, decodeFile, rows = 5, ...rest 
   );
 }
 
+/** On a closed list an arrow or a letter chooses at once, which here would attach whatever comes first. */
+function openInsteadOfChoosing(event: TargetedKeyboardEvent<HTMLSelectElement>): void {
+  const wouldChoose =
+    /^(Arrow.*|Page.*|Home|End|\S)$/.test(event.key) && !event.ctrlKey && !event.metaKey && !event.altKey;
+  if (!wouldChoose || !event.currentTarget.showPicker) return;
+  event.preventDefault();
+  event.currentTarget.showPicker();
+}
+
 /** Several names, each chosen from `choices` or, where there are none to list, typed. */
 export function NamesField(props: FieldProps<string[]> & { choices: readonly string[] }): VNode {
   const { label, hint, value, onChange, choices } = props;
@@ -201,7 +210,7 @@ export function NamesField(props: FieldProps<string[]> & { choices: readonly str
             </span>
           ))}
           {choices.length > 0 ? (
-            <select {...ids} onChange={(event) => add(event.currentTarget)}>
+            <select {...ids} onKeyDown={openInsteadOfChoosing} onChange={(event) => add(event.currentTarget)}>
               <option value="">Add…</option>
               {choices
                 .filter((name) => !value.includes(name))

@@ -3,10 +3,12 @@ import { api, may, session } from "../../lib/api.js";
 import { useLoad } from "../../lib/async.js";
 import { arnName, shortArn } from "../../lib/format.js";
 import { Empty, Loaded } from "../../ui/feedback.js";
-import { Card, Facts, Page } from "../../ui/layout.js";
+import { Card, Disclosure, Facts, Page } from "../../ui/layout.js";
 import { Chips, Copyable, Tags } from "../../ui/values.js";
 import { Expiry } from "../certificates/description.js";
 import { AccessKeys } from "./keys.js";
+
+const MAX_SHOWN = 20;
 
 export function YourAccess(): VNode {
   const me = useLoad(() => api.whoAmI());
@@ -34,7 +36,13 @@ export function YourAccess(): VNode {
             <p class="muted">
               Conditions and resources can narrow these. The menu shows only the pages that they open.
             </p>
-            <Chips of={actions} />
+            {actions.length > MAX_SHOWN ? (
+              <Disclosure summary={`${actions.length} actions`}>
+                <Chips of={actions} />
+              </Disclosure>
+            ) : (
+              <Chips of={actions} />
+            )}
           </>
         ) : (
           <Empty icon="lock" title="Nothing yet">

@@ -81,14 +81,13 @@ export function AuditLog(): VNode {
       <Filters linked={{ requestId: "the request" }}>
         {({ typed, chosen }) => (
           <>
-            <div class="field-grid filter-grid">
-              <TextField label="Caller" placeholder="alice, role/ci" {...typed("caller")} />
-              <TextField label="Action" placeholder="pki:PutPolicy" {...typed("action")} />
-              <TextField label="Serial" {...typed("serial")} />
-              <SelectField label="Outcome" options={Object.entries(OUTCOMES)} {...chosen("outcome")} />
-              <TextField label="From" type="datetime-local" {...typed("since")} />
-              <TextField label="Until" type="datetime-local" {...typed("until")} />
-            </div>
+            <TextField label="Caller" placeholder="alice, role/ci" {...typed("caller")} />
+            <TextField label="Action" placeholder="pki:PutPolicy" {...typed("action")} />
+            <TextField label="Serial" {...typed("serial")} />
+            <SelectField label="Outcome" options={Object.entries(OUTCOMES)} {...chosen("outcome")} />
+            <span class="break" />
+            <TextField label="From" type="datetime-local" {...typed("since")} />
+            <TextField label="Until" type="datetime-local" {...typed("until")} />
             <Checkbox
               label="Include reads"
               value={Boolean(query.reads)}
@@ -111,7 +110,7 @@ export function AuditLog(): VNode {
               </span>
             ),
             Caller: (event) => <Principal arn={event.caller} />,
-            Action: (event) => event.action,
+            Action: (event) => <span class="unbroken">{event.action}</span>,
             About: (event) => targetOf(event) ?? <None>The gateway</None>,
             Via: ({ protocol }) => protocol,
           }}

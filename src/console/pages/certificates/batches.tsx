@@ -48,7 +48,7 @@ export function BatchList(): VNode {
           }}
           empty={
             <Empty icon="batch" title="No batch yet">
-              A station sends one with certgate batch, or to POST /v1/batches.
+              A station sends one with certgate batch, or with POST /v1/batches.
             </Empty>
           }
         />

@@ -38,7 +38,7 @@ function Search(): VNode {
       >
         {({ typed, chosen }) => (
           <>
-            <TextField label="Name" placeholder="A whole name, or its start and *" {...typed("name")} />
+            <TextField label="Name" placeholder="A name, or pump-*" {...typed("name")} />
             <TextField label="Serial" {...typed("serial")} />
             <TextField label="Issued to" placeholder="alice, role/ci" {...typed("caller")} />
             <TextField label="Template" {...typed("template")} />

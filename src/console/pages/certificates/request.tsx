@@ -19,6 +19,14 @@ import { RequestFields, useRequestForm } from "./request-form.js";
 
 type Outcome = { issued: IssuedCertificate } | { dryRun: DryRun } | { denied: Decision };
 
+const CSR_COMMAND = [
+  "openssl req -new -nodes -newkey ec",
+  "-pkeyopt ec_paramgen_curve:P-256",
+  "-keyout app.key -out app.csr",
+  "-subj /CN=app.example.com",
+  "-addext subjectAltName=DNS:app.example.com",
+].join(" \\\n  ");
+
 function Issued({ issued }: { issued: IssuedCertificate }): VNode {
   const { serial, templateArn, notAfter, warnings } = issued;
   return (
@@ -109,11 +117,7 @@ export function RequestPage(): VNode {
             <Empty icon="certificate" title="The certificate appears here">
               No CSR yet? This makes one, and a key that stays with you:
             </Empty>
-            <pre class="code">
-              {
-                "openssl req -new -newkey ec -pkeyopt ec_paramgen_curve:P-256 \\\n  -nodes -keyout app.key -out app.csr -subj /CN=app.example.com \\\n  -addext subjectAltName=DNS:app.example.com"
-              }
-            </pre>
+            <pre class="code">{CSR_COMMAND}</pre>
           </Card>
         )}
       </div>

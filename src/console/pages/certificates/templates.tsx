@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { TemplateDefinition } from "../../../templates/definition.js";
-import { api, may, type Reply } from "../../lib/api.js";
+import { api, type Item, may, type Reply } from "../../lib/api.js";
 import { useLoad, useSettled } from "../../lib/async.js";
 import { parseObject, pretty } from "../../lib/format.js";
 import { href, setQuery, usePlace } from "../../lib/router.js";
@@ -9,6 +9,7 @@ import { LinkButton, Segments } from "../../ui/button.js";
 import { Loaded, Notice } from "../../ui/feedback.js";
 import { TextArea } from "../../ui/fields.js";
 import { Card, Disclosure, Facts } from "../../ui/layout.js";
+import type { Columns } from "../../ui/table.js";
 import { Chips, Copyable } from "../../ui/values.js";
 import { EntryList } from "../entry/entry-list.js";
 import { EntryPage } from "../entry/entry-page.js";
@@ -48,6 +49,11 @@ const TEMPLATE: EntryKind<Template, string> = {
   },
 };
 
+const CUSTOM_COLUMNS: Columns<Item<"listTemplates">> = {
+  Purposes: ({ extendedKeyUsages, isCa }) => <Chips of={isCa ? ["CA"] : extendedKeyUsages} />,
+  Version: ({ version }) => version,
+};
+
 export function TemplateList(): VNode {
   const show = usePlace().query.show === "built-in" ? "built-in" : "custom";
   return (
@@ -59,8 +65,7 @@ export function TemplateList(): VNode {
       inputs={[show]}
       columns={{
         Description: ({ description }) => description,
-        Purposes: ({ extendedKeyUsages, isCa }) => <Chips of={isCa ? ["CA"] : extendedKeyUsages} />,
-        Version: ({ version }) => version,
+        ...(show === "custom" && CUSTOM_COLUMNS),
       }}
       actions={
         <Segments

@@ -1,4 +1,4 @@
-import type { ComponentChildren, VNode } from "preact";
+import { type ComponentChildren, Fragment, type VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Page as ListPage } from "../../../client/index.js";
 import { hasStatus, may } from "../../lib/api.js";
@@ -71,7 +71,16 @@ export function EntryList<Row extends { name: string; savedAt?: string | undefin
           list={list}
           inputs={inputs}
           columns={{
-            Name: ({ name }) => <a href={href(kind.section, name)}>{name}</a>,
+            Name: ({ name }) => (
+              <a href={href(kind.section, name)}>
+                {name.split(/(?<=_)/).map((part, index) => (
+                  <Fragment key={index}>
+                    {part}
+                    <wbr />
+                  </Fragment>
+                ))}
+              </a>
+            ),
             ...columns,
             Saved: ({ savedAt }) => (savedAt ? <Time at={savedAt} relative /> : <None>Built in</None>),
           }}

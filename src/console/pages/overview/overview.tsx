@@ -33,6 +33,8 @@ const MAX_LISTED = 5;
 const VALID_BY_EXPIRY = href("certificates", undefined, { status: "valid", order: "expiry" });
 const DENIALS = href("audit", undefined, { outcome: "denied" });
 
+const DENIED_ISSUANCE = href("audit", undefined, { outcome: "denied", action: "acm-pca:IssueCertificate" });
+
 function Figure({ label, value, to }: { label: string; value: string | undefined; to: string }): VNode {
   return (
     <a class="card figure" href={to}>
@@ -177,7 +179,7 @@ export function Overview(): VNode {
           {readsLog && (
             <Figure label={`Issued in ${words}`} value={total("issued")} to={href("certificates")} />
           )}
-          {readsLog && <Figure label={`Denied in ${words}`} value={total("denied")} to={DENIALS} />}
+          {readsLog && <Figure label={`Denied in ${words}`} value={total("denied")} to={DENIED_ISSUANCE} />}
           {listsCertificates && (
             <Figure label={`Expire in ${SOON_DAYS} days`} value={expiringCount} to={VALID_BY_EXPIRY} />
           )}
@@ -185,7 +187,7 @@ export function Overview(): VNode {
         </div>
       )}
       {readsLog ? (
-        <Card title="Activity" actions={ranges}>
+        <Card title="Certificate requests" actions={ranges}>
           <Loaded from={activity}>
             {({ buckets, range }) => <Chart buckets={buckets} format={range.format} />}
           </Loaded>

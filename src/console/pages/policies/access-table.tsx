@@ -74,6 +74,7 @@ function Pages({ query }: { query: Record<string, string> }): VNode {
       <Card flush>
         <Loaded from={table}>{(data) => <Matrix table={data} showAll={Boolean(all || template)} />}</Loaded>
       </Card>
+      {!(all || template) && <small>Only the custom templates and the usual built-in ones are shown.</small>}
       <div class="row">
         {cursors.length > 0 && <Button onClick={() => setCursors(cursors.slice(0, -1))}>Previous</Button>}
         {next && <Button onClick={() => setCursors([...cursors, next])}>Next</Button>}
