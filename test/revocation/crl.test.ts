@@ -156,6 +156,15 @@ describe("refreshing", () => {
     expect((await listOf(ca)).serials).toEqual([issued.serial]);
   });
 
+  it("serves a build however long it took", async () => {
+    const ca = await watchedCa();
+    const realNow = Date.now;
+    beforeSigning = () => {
+      vi.spyOn(Date, "now").mockImplementation(() => realNow() + 40_000);
+    };
+    expect((await listOf(ca)).serials).toEqual([]);
+  });
+
   it("drops a slow build that a newer one has overtaken", async () => {
     const ca = await newCa(gate);
     await listOf(ca);

@@ -41,15 +41,17 @@ export async function currentCrl(
   const profile = ca && (await findCrlProfile(gateway, ca, scope.crlPartition));
   if (!profile) throw crlNotFound();
 
-  const deadline = Date.now() + MAX_WAIT;
   let { stored } = first;
-  for (let round = 0; Date.now() < deadline; round++) {
+  // Only the pauses count, so that a slow build is still served to those who waited for it.
+  for (let round = 0, waited = 0; waited < MAX_WAIT; round++) {
     // Later revocations do not count, or a steady stream of them would keep this request waiting.
     const crl = await usableCrl(gateway, profile, { change: first.change, stored });
     if (crl && clientHas(crl)) return { crl, der: undefined };
     const der = crl && (await loadCrl(gateway, crl));
     if (crl && der) return { crl, der };
-    await sleep(Math.min(round * 25, 500));
+    const pause = Math.min(round * 25, 500);
+    waited += pause;
+    await sleep(pause);
     ({ stored } = await readCrlState(gateway.queries, scope));
   }
   throw crlUnavailable();
