@@ -78,6 +78,7 @@ export function* backupByWildcard({ allows, denies, coverage }: Review): Generat
 
 export function* openTrust({ allows, coverage }: Review): Generator<Problem> {
   for (const allow of allows) {
+    if (allow.sid?.startsWith("AnySubject")) continue;
     const provider = allow.principals?.entries.find(({ type }) => type === "Federated");
     if (!provider || !coverage.hasAction(allow, "sts:AssumeRoleWithWebIdentity")) continue;
     const issuer = provider.value.replace(/^.*?:oidc-provider\//, "");
@@ -91,6 +92,7 @@ export function* openTrust({ allows, coverage }: Review): Generator<Problem> {
     );
     if (narrows) continue;
     const message = "Every subject of this issuer is admitted";
-    yield { code: "any_subject", path: provider.path, message, fix: `Add a condition on ${issuer}:sub` };
+    const fix = `Add a condition on ${issuer}:sub or, if that is meant, start the Sid with "AnySubject"`;
+    yield { code: "any_subject", path: provider.path, message, fix };
   }
 }
