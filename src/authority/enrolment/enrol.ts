@@ -26,7 +26,7 @@ export function optionsFor({ config }: Call, { label, token }: Enrollee): Omit<I
   return {
     ...{ ca, template, validity },
     values: { ...token?.values, ...values },
-    context: token && { "pki:DeviceId": token.device },
+    context: { "pki:ServerKeygen": "false", ...(token && { "pki:DeviceId": token.device }) },
   };
 }
 

@@ -32,18 +32,19 @@ async function submit<T>(c: HttpContext, label: string, enrolment: Enrolment<T>)
 }
 
 function issuing(enrolment: typeof enrol): Operation {
-  return async (c, label) =>
-    entityResponse(c.env, certificatesEntity([(await submit(c, label, enrolment)).der]));
+  return async (c, label) => entityResponse(c, certificatesEntity([(await submit(c, label, enrolment)).der]));
 }
 
-const cacerts: Operation = async ({ env }, label) => {
-  const chain = caCertificates(await env.gateway.currentConfig(), label, env.gateway.now());
-  return entityResponse(env, certificatesEntity(chain.map(({ der }) => der)));
+const cacerts: Operation = async (c, label) => {
+  const { gateway } = c.env;
+  const chain = caCertificates(await gateway.currentConfig(), label, gateway.now());
+  return entityResponse(c, certificatesEntity(chain.map(({ der }) => der)));
 };
 
-const csrattrs: Operation = async ({ env }, label) => {
-  const der = encodeCsrAttributes(labelSettings(await env.gateway.currentConfig(), label));
-  return der ? entityResponse(env, { type: "application/csrattrs", der }) : emptyResponse(env);
+const csrattrs: Operation = async (c, label) => {
+  const { gateway } = c.env;
+  const der = encodeCsrAttributes(labelSettings(await gateway.currentConfig(), label));
+  return der ? entityResponse(c, { type: "application/csrattrs", der }) : emptyResponse(c.env);
 };
 
 const serverkeygen: Operation = async (c, label) => {

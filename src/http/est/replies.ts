@@ -1,6 +1,6 @@
 import { certificatesOnly } from "../../cms/index.js";
 import { toBase64 } from "../../common/bytes.js";
-import type { Bindings } from "../context.js";
+import type { Bindings, HttpContext } from "../context.js";
 import { INTERNAL_ERROR_DETAIL, noteFailure } from "../problem.js";
 
 /** A DER object, and its media type. */
@@ -23,9 +23,10 @@ function commonHeaders({ requestId }: Bindings): Record<string, string> {
 }
 
 // RFC 8951 §3 has clients ignore Content-Transfer-Encoding, but those written to RFC 7030 look for it.
-export function entityResponse(bindings: Bindings, { type, der }: Entity): Response {
+export function entityResponse({ env: bindings, req }: HttpContext, { type, der }: Entity): Response {
   const headers = { ...commonHeaders(bindings), "content-type": type, "content-transfer-encoding": "base64" };
-  return new Response(base64Lines(der), { headers });
+  // strongSwan's `pki` cannot read line breaks. It sends no User-Agent, which the clients that need them do.
+  return new Response(req.header("user-agent") === undefined ? toBase64(der) : base64Lines(der), { headers });
 }
 
 export function emptyResponse(bindings: Bindings): Response {

@@ -3,10 +3,13 @@ import { admitDevice } from "../../authority/networks/admission.js";
 import * as networks from "../../authority/networks/networks.js";
 import { editRoute, type Route, route } from "./route.js";
 
-/** rlm_rest takes every member for an attribute. Without `do_xlat: false` it would run a `%{...}` in a value. */
+/** rlm_rest takes every member for an attribute. In a value it reads backslash escapes and, unless told not to, `%{...}`. */
 function forFreeradius({ attributes }: Admission): FreeradiusReply {
   return Object.fromEntries(
-    Object.entries(attributes).map(([name, value]) => [`reply:${name}`, { op: ":=", do_xlat: false, value }]),
+    Object.entries(attributes).map(([name, values]) => [
+      `reply:${name}`,
+      { op: ":=", do_xlat: false, value: values.map((value) => value.replaceAll("\\", "\\\\")) },
+    ]),
   );
 }
 
