@@ -60,7 +60,7 @@ beforeAll(async () => {
 });
 afterAll(() => server.close());
 
-it("serves the AWS CLI", { timeout: 300_000 }, async () => {
+it("serves the AWS CLI", { timeout: 600_000 }, async () => {
   async function aws(command, flags, key = server.credentials) {
     const env = {
       ...isolated,

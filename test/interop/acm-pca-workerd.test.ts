@@ -8,6 +8,9 @@ import { startWorker } from "./support/worker.js";
 
 let postgres, worker, sdk;
 const csr = csrFor("a.example.com");
+const root = offlineCa();
+const args = ["pkcs12", "-export", "-in", "c", "-inkey", "k", "-passout", "pass:sesame"];
+const pkcs12 = tryOpenssl(args, { c: root.certificate, k: root.key }).bytes.toString("base64");
 
 beforeAll(async () => {
   postgres = await startPostgres();
@@ -48,9 +51,6 @@ it("denies passthrough templates", async () => {
 });
 
 it("imports PKCS#12, renews, and streams a report", async () => {
-  const root = offlineCa();
-  const args = ["pkcs12", "-export", "-in", "c", "-inkey", "k", "-passout", "pass:sesame"];
-  const pkcs12 = tryOpenssl(args, { c: root.certificate, k: root.key }).bytes.toString("base64");
   const { id: ca } = await worker.admin.importCa({ pkcs12, passphrase: "sesame" });
   await worker.admin.renewCa({ ca });
   const issued = await worker.admin.issueCertificate({ ca, csr });
