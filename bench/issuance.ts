@@ -20,7 +20,6 @@ export function measureIssuance(): Promise<Figure[]> {
       rest: () => runLoad(plain),
       large: () => runLoad(largePolicy),
     });
-    console.log(rest);
     return [
       { name: "Floor: key import, verify and sign", value: floor.cpu, unit: "ms" },
       { name: "Gateway CPU for a certificate", value: rest.cpu, unit: "ms" },

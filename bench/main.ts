@@ -1,15 +1,33 @@
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { messageOf } from "../src/common/errors.js";
 import { removeScratchFolders } from "../test/support/scratch.js";
+import { measureAdmission } from "./admission.js";
+import { measureBatches } from "./batches.js";
+import { measureCrl } from "./crl.js";
 import type { Figure } from "./figure.js";
 import { measureIssuance } from "./issuance.js";
+import { measureMemory } from "./memory.js";
+import { measurePreview } from "./preview.js";
+import { measureRsa } from "./rsa.js";
+import { measureScale } from "./scale.js";
 import { measureSda } from "./sda.js";
 import { measurePeers } from "./side-by-side.js";
+import { measureWorkers } from "./workers.js";
+import { measureWorkloads } from "./workloads.js";
 
 const SECTIONS: Record<string, () => Figure[] | Promise<Figure[]>> = {
   issuance: measureIssuance,
   peers: measurePeers,
+  rsa: measureRsa,
+  batch: measureBatches,
+  sigv4: measureWorkloads,
+  admission: measureAdmission,
   sda: measureSda,
+  preview: measurePreview,
+  crl: measureCrl,
+  workers: measureWorkers,
+  scale: measureScale,
+  memory: measureMemory,
 };
 
 /** What `npm run bench` runs when no section is named. */

@@ -1,6 +1,7 @@
 import type { Context } from "hono";
 import type { Origin, Protocol } from "../authority/call.js";
 import type { Gateway } from "../authority/gateway.js";
+import type { Capacity } from "./capacity.js";
 
 /** What the host knows of the other end. It has already decided which forwarding headers to believe. */
 export interface Connection {
@@ -20,6 +21,7 @@ export interface RequestNotes {
 export interface Bindings {
   gateway: Gateway;
   connection: Connection;
+  capacity: Capacity;
   requestId: string;
   notes: RequestNotes;
 }

@@ -1,15 +1,12 @@
 import { randomUUID } from "node:crypto";
 import type { Gateway } from "../authority/gateway.js";
 import { metricsOf } from "../authority/metrics.js";
-import { unavailable } from "../common/errors.js";
 import type { App } from "./app.js";
+import { Capacity } from "./capacity.js";
 import type { Bindings, Connection } from "./context.js";
 import { problemResponse } from "./problem.js";
 
-export const MAX_REQUESTS_IN_FLIGHT = 1024;
 const MAX_LOGGED_PATH = 200;
-
-const createLoad = (): { requests: number } => ({ requests: 0 });
 
 export interface Host {
   gateway: Gateway;
@@ -23,7 +20,13 @@ export async function serveRequest(
   { gateway, connection }: Host,
 ): Promise<Response> {
   const started = performance.now();
-  const bindings: Bindings = { gateway, connection, requestId: randomUUID(), notes: {} };
+  const bindings: Bindings = {
+    gateway,
+    connection,
+    capacity: new Capacity(gateway),
+    requestId: randomUUID(),
+    notes: {},
+  };
   const response = await withinCapacity(app, request, bindings);
 
   const { status } = response;
@@ -41,22 +44,14 @@ export async function serveRequest(
   return response;
 }
 
-/** Overload gets a quick 503, so that neither memory nor waiting time grows without bound. */
 async function withinCapacity(app: App, request: Request, bindings: Bindings): Promise<Response> {
-  const load = bindings.gateway.memory.slot(createLoad);
-  if (load.requests >= MAX_REQUESTS_IN_FLIGHT) {
-    const busy = unavailable("overloaded", "The gateway is busy; try again shortly", {
-      retryAfterSeconds: 1,
-    });
-    return problemResponse(bindings, busy);
-  }
-  load.requests++;
   try {
+    bindings.capacity.checkRequests();
     return await app.fetch(request, bindings);
   } catch (error) {
     return problemResponse(bindings, error);
   } finally {
-    load.requests--;
+    bindings.capacity.release();
   }
 }
 

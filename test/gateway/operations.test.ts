@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { connect } from "node:net";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
 import { allow } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
@@ -70,6 +72,25 @@ describe("a rate limit", () => {
     expect(await outcomeOf(admin.issueCertificate({ csr }))).toBe("ok");
     gateway.shiftClock(101_000);
     expect(await outcomeOf(client.issueCertificate({ csr }))).toBe("ok");
+  });
+});
+
+describe("overload", () => {
+  it("turns large uploads away once they fill their share of memory, and still issues", async () => {
+    const uploads = Array.from({ length: 60 }, () => {
+      const socket = connect(new URL(gateway.url).port, "127.0.0.1").on("error", () => {});
+      socket.write(
+        `POST /v1/certificates HTTP/1.1\r\nhost: x\r\nauthorization: Bearer x\r\ncontent-length: 1048576\r\n\r\n`,
+      );
+      socket.write(Buffer.alloc(1_000_000));
+      return socket;
+    });
+    const [firstReply] = await Promise.any(uploads.map((socket) => once(socket, "data")));
+    const meanwhile = await outcomeOf(admin.issueCertificate({ csr }));
+    for (const socket of uploads) socket.destroy();
+    expect([String(firstReply).slice(0, 12), meanwhile]).toEqual(["HTTP/1.1 503", "ok"]);
+    const large = () => outcomeOf(admin.issueCertificate({ csr: csr + " ".repeat(200_000) }));
+    await expect.poll(large, { timeout: 30_000 }).toBe("ok");
   });
 });
 

@@ -3,6 +3,7 @@ import { generateMasterKey } from "../../src/keys/keyring.js";
 import { allow } from "../support/api.js";
 import { makeCsr, verifyStrictly } from "../support/openssl.js";
 import { startPostgres } from "./support/postgres.js";
+import { countRoundTrips } from "./support/round-trips.js";
 import { startWorker } from "./support/worker.js";
 
 let postgres, databaseUrl, worker;
@@ -64,6 +65,18 @@ describe("the bundle in workerd, on Postgres", () => {
       "utf16le",
     );
     expect((await worker.request("/v1/policies/wide", { method: "PUT", body })).status).toBe(201);
+  });
+
+  it("needs two database round trips for a warm issuance", async () => {
+    const relay = await countRoundTrips(databaseUrl);
+    const { credentials, masterKey } = worker;
+    const counted = await startWorker({ credentials, masterKey, databaseUrl: relay.url });
+    const issue = () => counted.admin.issueCertificate({ csr: csrFor("warm.example.com") });
+    await issue();
+    const trips = await relay.during(issue);
+    await counted.close();
+    relay.close();
+    expect(trips).toBe(2);
   });
 
   it("refuses to serve with the wrong master key", async () => {
