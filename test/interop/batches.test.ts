@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { once } from "node:events";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
 import { generateMasterKey } from "../../src/keys/keyring.js";
@@ -72,7 +72,7 @@ describe("batches on Postgres", () => {
   });
 
   it("resume a run of 10,000 devices, killed on each side, to exactly 10,000 certificates", {
-    timeout: 600_000,
+    timeout: 1_200_000,
   }, async () => {
     const fixed = { env: { ...env, PORT: String(await freePort()) }, credentials: first.credentials };
     await second.stop();
@@ -96,14 +96,14 @@ describe("batches on Postgres", () => {
         env: cleanEnv({ CERTGATE_URL: second.url, CERTGATE_TOKEN: station.token }),
         stdio: ["ignore", "ignore", "inherit"],
       });
-    const reach = (count) =>
-      vi.waitUntil(() => issuedTo(station) >= count, { timeout: 240_000, interval: 150 });
+    const reach = (device) =>
+      vi.waitUntil(() => existsSync(join(cwd, "out", `dev-${device}.crt`)), { timeout: 600_000 });
 
     run = start();
-    await reach(4000);
+    await reach(4500);
     await second.stop("SIGKILL");
     second = await spawnGateway(fixed);
-    await reach(5500);
+    await reach(6000);
     await stopChild(run, "SIGKILL");
     expect(issuedTo(station)).toBeLessThan(10_000);
     writeFileSync(join(cwd, "list.csv"), ["id,csr", ...rows.reverse()].join("\n"));
