@@ -143,7 +143,12 @@ describe("a batch in workerd", () => {
     const reply = await client.createBatch(batch);
     expect([reply.issuedCount, outcomes(reply)[3]]).toEqual([203, "invalid_request"]);
     expect((await client.createBatch(batch)).items.slice(0, 3)).toMatchObject(reply.items.slice(0, 3));
+    const receipt = await receiptFor(reply, own);
+    expect(await client.acknowledgeBatch({ id: reply.id, receipt })).toMatchObject({
+      signerSerial: own.serial,
+    });
 
+    // Last: these block this process, and an idle connection could close unnoticed meanwhile.
     const cms = ["cms", "-binary", "-inform", "PEM", "-in", "m"];
     const manifest = openssl([...cms, "-verify", "-CAfile", "root"], {
       m: reply.manifest,
@@ -162,9 +167,5 @@ describe("a batch in workerd", () => {
         ),
       ).toBe(true);
     }
-    const receipt = await receiptFor(reply, own);
-    expect(await client.acknowledgeBatch({ id: reply.id, receipt })).toMatchObject({
-      signerSerial: own.serial,
-    });
   });
 });
