@@ -112,3 +112,40 @@ it("shows an auditor every page, and lets them change nothing", { timeout: EVERY
   expect((await gateway.admin.getCertificate({ serial: estate.serial })).status).toBe("valid");
   expect(ui.faults).toEqual([]);
 });
+
+it.each([
+  { path: "/providers/ci.example.com%2Foidc", read: "getProvider" },
+  { path: "/est-labels/pumps", read: "getEstLabel" },
+  { path: "/networks/floor", read: "getNetwork" },
+  { path: "/limits/daily", read: "getLimit" },
+  { path: "/roles/ci", read: "getRole" },
+])("saves $path again with nothing lost or added", async ({ path, read }) => {
+  const name = decodeURIComponent(path.split("/")[2]);
+  const before = await gateway.admin[read]({ name });
+  const ui = await openConsole(browser, gateway, gateway.admin);
+  await ui.visit(path);
+  await ui.editor.press("ControlOrMeta+End");
+  await ui.editor.press("Space");
+  await ui.button("Review and save").click();
+  await ui.button("Save").click();
+  await ui.see("as version 2");
+  expect(await gateway.admin[read]({ name })).toEqual({ ...before, version: 2, savedAt: expect.any(String) });
+  await ui.context.close();
+});
+
+it("saves a new CA under the root", async () => {
+  const root = (await gateway.admin.getCa({ ca: "default" })).parentId;
+  const ui = await openConsole(browser, gateway, gateway.admin);
+  await ui.visit("/cas");
+  await ui.button("New authority").click();
+  await ui.field("Common name").fill("Plant 9");
+  await ui.page.getByRole("combobox", { name: "Signed by" }).selectOption(root);
+  await ui.button("Create").click();
+  await ui.button("Make default").click();
+  await ui.button("Make default", ui.dialog).click();
+  await ui.dialog.waitFor({ state: "detached" });
+  expect(await gateway.admin.getCa({ ca: "default" })).toMatchObject({
+    subject: "CN=Plant 9",
+    parentId: root,
+  });
+});

@@ -43,7 +43,7 @@ function Verdict({
     );
   }
   if (checkpoints === 0)
-    return <Notice tone="info">No checkpoint is signed yet, so there is nothing to verify.</Notice>;
+    return <Notice tone="warn">No checkpoint is signed yet, so there is nothing to verify.</Notice>;
   if (nextCursor === undefined) {
     return (
       <Notice tone="good" title="The log is intact">

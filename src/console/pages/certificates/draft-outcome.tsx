@@ -14,7 +14,9 @@ interface DraftOutcomeProps {
 /** Brings a result into view: on a narrow screen it lies below the form, and on a wide one above the button. */
 export function Result({ children }: { children: VNode | VNode[] }): VNode {
   const element = useRef<HTMLDivElement>(null);
-  useEffect(() => element.current?.scrollIntoView({ block: "start" }), []);
+  useEffect(() => {
+    element.current?.scrollIntoView({ block: "start" });
+  }, []);
   return (
     <div class="stack result" ref={element}>
       {children}

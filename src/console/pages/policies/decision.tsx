@@ -33,10 +33,9 @@ function Highlighted({
 }): VNode {
   const box = useRef<HTMLElement>(null);
   const { from, to } = statementRange(text, index) ?? { from: 0, to: 0 };
-  useLayoutEffect(
-    () => box.current?.scrollTo(0, (box.current.querySelector("mark")?.offsetTop ?? 0) - 24),
-    [text, index],
-  );
+  useLayoutEffect(() => {
+    box.current?.scrollTo(0, (box.current.querySelector("mark")?.offsetTop ?? 0) - 24);
+  }, [text, index]);
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, so the keyboard has to reach it
     <figure ref={box} class={`code scrolls ${tone}`} tabIndex={0} aria-label={label}>

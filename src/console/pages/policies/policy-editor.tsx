@@ -75,7 +75,8 @@ export function PolicyEditor({
     () =>
       current?.findings.map(({ severity, message, fix, position: { offset, length } }) => ({
         from: Math.min(offset, value.length),
-        to: Math.min(offset + length, value.length),
+        // A finding on a whole statement marks only its first line, or it would drown the others.
+        to: Math.min(offset + length, `${value}\n`.indexOf("\n", Math.min(offset, value.length))),
         severity,
         message: `${message}\n${fix}`,
       })),
