@@ -57,6 +57,8 @@ export const certificates = pgTable(
     index("certificates_caller").on(table.caller, table.id),
     index("certificates_template").on(table.template, table.id),
     index("certificates_expiry").on(table.notAfter, table.id),
+    // Finds the other certificates of a compromised key. A prefix is enough, and a quarter of the size.
+    index("certificates_key").on(sql`left(${table.keyFingerprint}, 15)`),
     index("certificates_batch").on(table.batchId, table.id).where(sql`${table.batchId} IS NOT NULL`),
   ],
 );

@@ -71,5 +71,3 @@ function revocationDate({ entries }: UnverifiedCrl, serial: Buffer): Date | unde
   }
   return undefined;
 }
-
-export { decodeCrl as readCrl };

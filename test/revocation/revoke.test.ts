@@ -34,6 +34,23 @@ const revocationEvents = async ({ serial }) =>
   ).filter(({ action }) => action === "acm-pca:RevokeCertificate");
 
 describe("revoking one certificate", () => {
+  it.each(["EndEntityCertificate", "SubordinateCACertificate_PathLen0"])(
+    "does not let a stranger report a CA's key as compromised through a %s for it",
+    async (template) => {
+      const victim = await admin.createCa({ type: "ROOT", subject: { CommonName: template } });
+      const { client } = await gate.user([allow("acm-pca:*", undefined, gate.credentials.caArn)]);
+      const { serial } = await issue(client, {
+        csr: (await admin.getCaCsr({ ca: victim.id })).csr,
+        template,
+      });
+      await expect(client.revokeCertificate({ serial, reason: "keyCompromise" })).rejects.toMatchObject({
+        status: 403,
+      });
+      expect((await admin.getCa({ ca: victim.id })).status).toBe("ACTIVE");
+      expect((await client.revokeCertificate({ serial, reason: "superseded" })).status).toBe("revoked");
+    },
+  );
+
   it("records the reason and the event, and a repeat changes nothing", async () => {
     const issued = await issue();
     const serial = issued.serial.toUpperCase().replace(/..(?!$)/g, "$&:");

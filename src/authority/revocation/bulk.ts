@@ -18,7 +18,7 @@ import type { Call, Grant } from "../call.js";
 import { summaryView } from "../certificate-views.js";
 import { authorizeOnCas, toCertificateFilter } from "../certificates.js";
 import { numericCursor } from "../views.js";
-import { commitRevocations, findObstacle, isCaCertificate, type Target } from "./revoke.js";
+import { commitRevocations, findObstacle, type Target } from "./revoke.js";
 
 type Api = typeof revocationEndpoints;
 type Preview = Output<Api["previewRevocation"]>;
@@ -59,9 +59,7 @@ function findBulkObstacle(
   stored: StoredCertificate,
   certificate: Certificate,
 ): GatewayError | undefined {
-  const isInUse =
-    isCaCertificate(certificate) &&
-    call.config.list(CAS).some((ca) => levelOfKey(ca, certificate.publicKey) >= 0);
+  const isInUse = call.config.list(CAS).some((ca) => levelOfKey(ca, certificate.publicKey) >= 0);
   return findObstacle(call, stored, certificate) ?? (isInUse ? CA_IN_USE : undefined);
 }
 

@@ -10,8 +10,8 @@ import { basicConstraints, findExtension } from "../../x509/extensions.js";
 import { sameName } from "../../x509/name.js";
 import { COMPROMISES, type RevocationReason } from "../../x509/revocation-reason.js";
 import { isSignedBy } from "../../x509/signature.js";
-import { stageCaRevocation } from "../ca/hierarchy.js";
-import { caArn, caStatus, findCa, requireCa } from "../ca/record.js";
+import { levelOfKey, stageCaRevocation } from "../ca/hierarchy.js";
+import { CAS, caArn, caStatus, chainOf, findCa, requireCa } from "../ca/record.js";
 import type { Call, Grant } from "../call.js";
 import { authorizeOnCertificate } from "../certificates.js";
 import { isInService } from "./services.js";
@@ -42,12 +42,25 @@ export async function revokeCertificate(
   const certificate = decodeCertificate(stored.der);
   const obstacle = findObstacle(call, stored, certificate);
   if (obstacle) throw obstacle;
+  if (COMPROMISES.includes(reason)) authorizeOnCasWithKey(call, certificate);
 
   // Before the commit: once that is done, nothing may fail.
   const liveWithSameKey = COMPROMISES.includes(reason) ? await othersWithKey(call, stored) : [];
   const { items, stoppedCaIds } = await commitRevocations(call, [{ stored, certificate, grant }], reason);
   const stoppedCas = stoppedCaIds.map((id) => caArn(call.config, id));
   return { ...(items[0] as RevocationView), stoppedCas, liveWithSameKey };
+}
+
+/**
+ * A CA's CSR is no secret, so anyone may get a certificate for its key from some other CA. Reporting that one
+ * as compromised would stop the CA, or bar its renewal, which only someone who may disable the CA should do.
+ */
+function authorizeOnCasWithKey(call: Call, certificate: Certificate): void {
+  for (const ca of call.config.list(CAS)) {
+    const level = levelOfKey(ca, certificate.publicKey);
+    if (level === -1 || chainOf(ca)[level]?.der.equals(certificate.der)) continue;
+    call.authorize({ action: "acm-pca:UpdateCertificateAuthority", resource: findCa(call.config, ca.name) });
+  }
 }
 
 /** Why a certificate cannot be revoked, whoever asks. */
@@ -106,7 +119,7 @@ export async function commitRevocations(
   return { items, stoppedCaIds: [...new Set(stopped)] };
 }
 
-export function isCaCertificate({ extensions }: Certificate): boolean {
+function isCaCertificate({ extensions }: Certificate): boolean {
   return findExtension(extensions, basicConstraints)?.ca === true;
 }
 

@@ -4,10 +4,10 @@ import { stat } from "node:fs/promises";
 import type { Command } from "commander";
 import { DerError } from "../../asn1/tags.js";
 import { MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES } from "../../cms/index.js";
-import { readCrl } from "../../cms/revocation.js";
 import { badInput, messageOf, tooLarge } from "../../common/errors.js";
 import { hasCode, writeFileAtomically } from "../../runtime/files.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
+import { decodeCrl } from "../../x509/crl-reader.js";
 import { readBlocks, toPem } from "../../x509/pem.js";
 import { readInputFile } from "../input.js";
 import { print, printable } from "../output.js";
@@ -58,7 +58,7 @@ function crlsIn(bytes: Buffer, path: string): Buffer[] {
   try {
     const crls = readBlocks(bytes).filter(({ label }) => label === undefined || label === "X509 CRL");
     if (crls.length === 0) throw new DerError("it holds no CRL");
-    for (const { der } of crls) readCrl(der);
+    for (const { der } of crls) decodeCrl(der);
     return crls.map(({ der }) => der);
   } catch (error) {
     throw error instanceof DerError
