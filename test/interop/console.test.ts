@@ -1,42 +1,12 @@
-import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
-import { HOUR } from "../../src/common/time.js";
+import { eq } from "drizzle-orm";
+import { expect, it } from "vitest";
+import { auditEvents } from "../../db/schema/ledger.js";
 import { allow, policyOf } from "../support/api.js";
-import { startGateway } from "../support/gateway.js";
 import { makeCsr, openssl, verifyStrictly } from "../support/openssl.js";
-import { launchBrowser, openConsole } from "./console/browser.js";
 import { csrFor, shipped } from "./console/estate.js";
+import { save, signInByToken, startSuite } from "./console/suite.js";
 
-let gateway;
-let browser;
-const opened = [];
-
-beforeAll(async () => {
-  [gateway, browser] = await Promise.all([startGateway(), launchBrowser()]);
-});
-afterAll(() => Promise.all([browser?.close(), gateway?.close()]));
-afterEach(async () => {
-  gateway.shiftClock(0);
-  for (const ui of opened.splice(0)) {
-    await ui.context.close();
-    expect(ui.faults).toEqual([]);
-  }
-});
-
-async function open(client?) {
-  const ui = await openConsole(browser, gateway, client);
-  opened.push(ui);
-  return ui;
-}
-
-async function save(ui) {
-  await ui.button("Review and save").click();
-  await ui.button("Save").click();
-}
-
-async function signInByToken(ui, token) {
-  await ui.field("Token").fill(token);
-  await ui.button("Sign in").click();
-}
+const { gateway, open } = await startSuite();
 
 async function dropFile(ui, label, bytes) {
   const dataTransfer = await ui.page.evaluateHandle(
@@ -143,105 +113,6 @@ it("walks the whole story: denied, see why, edit, preview, save, issue with SDA,
   expect((await admin.download("CSV")).toString()).toContain("acm-pca:RevokeCertificate");
 });
 
-describe("the policy editor", () => {
-  const first = policyOf(allow("pki:ListUsers"));
-  const mine = policyOf(allow("pki:ListGroups"));
-
-  async function editing(name) {
-    await gateway.admin.putPolicy({ name, document: first });
-    const ui = await open(gateway.admin);
-    await ui.visit(`/policies/${name}`);
-    return ui;
-  }
-  const saved = async (name) => (await gateway.admin.getPolicy({ name })).document;
-
-  it("completes actions, keys and template ARNs, and marks a mistake", async () => {
-    const ui = await editing("completed");
-    for (const [before, typed, offered] of [
-      ['"Action": "', "acm-pca:Iss", "acm-pca:IssueCertificate"],
-      ['"Condition": {"StringLike": {"', "pki:Comm", "pki:CommonName"],
-      [
-        '"Condition": {"ArnLike": {"acm-pca:TemplateArn": "',
-        "CodeSigningCertificate/",
-        "arn:aws:acm-pca:::template/CodeSigningCertificate/V1",
-      ],
-    ]) {
-      await ui.type(`{"Statement": [{${before}`);
-      await ui.page.keyboard.type(typed);
-      await ui.page.getByRole("option", { name: offered }).first().click();
-      expect(await ui.editor.textContent()).toBe(`{"Statement": [{${before}${offered}`);
-    }
-    await ui.type(policyOf(allow("acm-pca:IsueCertificate")));
-    await ui.see(/acm-pca:IssueCertificate/, ui.page.locator(".finding"));
-    expect(await ui.page.locator(".cm-lintRange-error").allTextContents()).toEqual([
-      '"acm-pca:IsueCertificate"',
-    ]);
-  });
-
-  it("keeps an edit through a failed save and a reload", async () => {
-    const ui = await editing("interrupted");
-    await ui.type(mine);
-    await ui.page.route(/policies\/interrupted\?/, (route) => route.abort(), { times: 1 });
-    await save(ui);
-    await ui.see("The gateway cannot be reached", ui.dialog);
-    await ui.page.reload();
-    await save(ui);
-    await ui.see("as version 2");
-    expect(await saved("interrupted")).toEqual(mine);
-  });
-
-  it("keeps an edit through a conflict, and overwrites only when told to", async () => {
-    const ui = await editing("contested");
-    await ui.type(mine);
-    const theirs = policyOf(allow("pki:ListRoles"));
-    await gateway.admin.putPolicy({ name: "contested", document: theirs });
-    await save(ui);
-    await ui.see("Someone saved version 2 while you were editing");
-    expect(await ui.page.locator("del").textContent()).toContain("pki:ListRoles");
-    expect(await saved("contested")).toEqual(theirs);
-    await ui.button("Continue with my edit").click();
-    await save(ui);
-    await ui.see("as version 3");
-    expect(await saved("contested")).toEqual(mine);
-  });
-
-  it("keeps an edit through the end of the session", async () => {
-    const ui = await editing("overnight");
-    await ui.type(mine);
-    await ui.button("Review and save").click();
-    await ui.see("There is nothing to replay");
-    await ui.page.waitForTimeout(1000);
-    await ui.settle();
-    gateway.shiftClock(13 * HOUR);
-    await ui.button("Save").click();
-    await ui.see("Your session has ended");
-    await signInByToken(ui, gateway.credentials.token);
-    await ui.field("Token").waitFor({ state: "detached" });
-    await ui.button("Save").click();
-    await ui.see("as version 2");
-    expect(await saved("overnight")).toEqual(mine);
-  });
-
-  it("refuses a repeated member, which the browser's JSON would drop", async () => {
-    const ui = await editing("repeated");
-    await ui.type('{"Statement": {"Effect": "Deny", "Effect": "Allow", "Action": "*", "Resource": "*"}}');
-    await ui.button("Review and save").click();
-    await ui.see(/Effect/, ui.page.getByRole("alert"));
-    expect(await ui.dialog.count()).toBe(0);
-  });
-
-  it("rolls back", async () => {
-    const ui = await editing("regretted");
-    await gateway.admin.putPolicy({ name: "regretted", document: mine });
-    await ui.page.reload();
-    await ui.button("Compare version 1").click();
-    await ui.button("Roll back in the editor").click();
-    await save(ui);
-    await ui.see("as version 3");
-    expect(await saved("regretted")).toEqual(first);
-  });
-});
-
 it("previews a template's ASN.1 as it is typed, and saves it", async () => {
   const ui = await open(gateway.admin);
   await ui.visit("/templates");
@@ -333,4 +204,25 @@ it("signs in by a link once, works by keyboard, and signs out", async () => {
   await ui.button("Sign out").click();
   await ui.see("Sign in to the console");
   expect(await ui.context.cookies()).toEqual([]);
+});
+
+it("attaches no policy when an arrow key only opens the list", async () => {
+  const ui = await open(gateway.admin);
+  await ui.visit("/groups/browsing?new=1");
+  await ui.page.getByRole("combobox", { name: "Policies" }).press("ArrowDown");
+  await ui.page.keyboard.press("Escape");
+  expect(await ui.page.locator(".chip").count()).toBe(0);
+});
+
+// Last, since it leaves the log damaged.
+it("says so when the audit log was changed", async () => {
+  await gateway.admin.createAuditCheckpoint();
+  await gateway.gateway.queries
+    .update(auditEvents)
+    .set({ caller: "someone else" })
+    .where(eq(auditEvents.id, 1));
+  const ui = await open(gateway.admin);
+  await ui.visit("/audit");
+  await ui.see("The log does not match its checkpoints");
+  expect(await ui.page.getByText("The log is intact").count()).toBe(0);
 });
