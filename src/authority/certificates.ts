@@ -64,9 +64,10 @@ export async function authorizeOnCertificate(
   const candidates =
     ca === undefined ? call.config.list(CAS).map(({ name }) => findCa(call.config, name)) : [resource];
   const context = { ...call.originKeys, ...request.context };
-  const hasSomeRight = candidates.some((resource) =>
-    reachesResource(judge(call.caller, { action, resource, context }).decision),
-  );
+  const hasSomeRight = candidates.some((resource) => {
+    const { decision } = judge(call.caller, { action, resource, context });
+    return reachesResource(decision) && decision.decision !== "explicitDeny";
+  });
   if (hasSomeRight)
     throw notFound(
       "certificate_not_found",

@@ -1,9 +1,10 @@
 import { elementText } from "../asn1/text.js";
 import { readString } from "../asn1/values.js";
 import { DAY, MINUTE } from "../common/time.js";
+import { canonicalText } from "../x509/canonical-name.js";
 import type { GeneralName, GeneralNameType } from "../x509/general-name.js";
 import type { Name } from "../x509/name.js";
-import { canonicalMailbox, canonicalUri } from "../x509/name-syntax.js";
+import { canonicalMailbox } from "../x509/name-syntax.js";
 import { AttributeOid, attributeName, ExtensionOid, OtherNameOid } from "../x509/oids.js";
 import type { PublicKey } from "../x509/public-key.js";
 import type { ExtensionFacts } from "./lint-extensions.js";
@@ -99,10 +100,4 @@ function addAltNames(names: readonly GeneralName[], append: Append): void {
     }
   }
   for (const type of types) append("pki:SanTypes", type);
-}
-
-function canonicalText({ type, value }: GeneralName): string {
-  if (type === "dns") return value.toLowerCase();
-  if (type === "email") return canonicalMailbox(value);
-  return type === "uri" ? canonicalUri(value) : value;
 }
