@@ -1,7 +1,9 @@
+import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { connect, createServer } from "node:tls";
 import fc from "fast-check";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
+import { readDer } from "../../src/asn1/reader.js";
 import * as der from "../../src/asn1/writer.js";
 import { DAY } from "../../src/common/time.js";
 import { signObject } from "../../src/keys/signer.js";
@@ -33,6 +35,16 @@ let caArn;
 let label;
 
 const issue = (options = {}) => gateway.admin.issueCertificate({ csr, ...options });
+
+const P256_ORDER = 0xffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551n;
+
+/** (r, n - s) verifies wherever (r, s) does. */
+function withMirroredSignature(pem) {
+  const { body, algorithm, signature } = readCertificates(pem, "c")[0].signed;
+  const [r, s] = readDer(signature).children();
+  const mirrored = der.sequence([r.der, der.integer(P256_ORDER - BigInt(`0x${s.content.toString("hex")}`))]);
+  return toPem("CERTIFICATE", der.sequence([body.der, algorithm.der, der.bitString(mirrored)]));
+}
 
 beforeAll(async () => {
   gateway = await startEst();
@@ -92,6 +104,32 @@ describe("one of our certificates", () => {
     const { serial, issuer } = readCertificates((await issue()).certificate, "c")[0];
     const forged = await makeParty(name, { serial, issuer: await makeCa("twin", { subject: issuer }) });
     expect((await gateway.est(`${label}/simpleenroll`, { csr, client: forged.pem })).status).toBe(401);
+  });
+
+  it("stays revoked under an outside root, with the other form of its ECDSA signature", async () => {
+    const root = await makeCa(uniqueName("corporate"));
+    const ours = await makeCa(uniqueName("ours"), { issuer: root });
+    const ca = await gateway.admin.importCa({
+      privateKey: ours.keyPem,
+      certificate: ours.pem,
+      chain: root.pem,
+    });
+    const anchor = await gateway.admin.putTrustAnchor({
+      name: uniqueName("corporate"),
+      certificates: root.pem,
+      revocation: "none",
+    });
+    const outside = await gateway.labelFor(trusting(anchor.arn));
+    const { serial, certificate } = await issue({ ca: ca.id, validity: "1h" });
+    await gateway.admin.revokeCertificate({ serial });
+
+    const client = withMirroredSignature(certificate);
+    expect(new X509Certificate(client).verify(new X509Certificate(ours.pem).publicKey)).toBe(true);
+    const headers = { "client-cert-chain": byteSequence(ours.pem) };
+    expect(await gateway.est(`${outside}/simpleenroll`, { csr, client, headers })).toMatchObject({
+      status: 401,
+      text: expect.stringMatching(/signature that it was issued with/),
+    });
   });
 
   it("gets a role only from a trust policy that names its own CA, while that CA stands", async () => {

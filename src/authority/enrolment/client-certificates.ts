@@ -17,7 +17,7 @@ import {
   trustAnchorArn,
 } from "../../identity/trust-anchor.js";
 import { findCertificate, type StoredCertificate } from "../../store/certificates.js";
-import type { Certificate } from "../../x509/certificate.js";
+import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
 import { nameKey } from "../../x509/name.js";
 import { type Access, WHOLE_GATEWAY } from "../access.js";
 import { CAS, caArn, chainOf } from "../ca/record.js";
@@ -30,10 +30,15 @@ type Verifier = Pick<AuthenticationContext, "config" | "now" | "queries">;
 /** Our record of exactly this certificate, if it has one. Throws if that record speaks against it. */
 async function checkedRecord(
   verifier: Verifier,
-  { serial, der }: Certificate,
+  { serial, der, signed }: Certificate,
 ): Promise<StoredCertificate | undefined> {
   const record = await findCertificate(verifier.queries, serial);
-  if (!record?.der.equals(der)) return undefined;
+  if (!record) return undefined;
+  if (!record.der.equals(der)) {
+    // Anyone can turn an ECDSA signature into another valid one. That copy must not pass for a stranger's.
+    if (!decodeCertificate(record.der).signed.body.der.equals(signed.body.der)) return undefined;
+    throw certificateRefused(`the certificate ${serial} does not bear the signature that it was issued with`);
+  }
   const objection = objectionTo(verifier, record);
   if (objection) throw certificateRefused(objection.reason.replace(/^The/, "the"));
   return record;
