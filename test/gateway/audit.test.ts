@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { parse } from "csv-parse/sync";
 import { sql } from "drizzle-orm";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
+import { checkpointAuditLog } from "../../src/authority/audit/checkpoints.js";
 import { toCsv } from "../../src/common/csv.js";
 import { compilePolicy, evaluate } from "../../src/policy/index.js";
 import { allow } from "../support/api.js";
@@ -149,6 +150,19 @@ describe("certgate audit verify", () => {
     await run(...tampering);
     expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining(message) });
     expect((await admin.verifyAuditLog()).problems.join()).toContain(message);
+  });
+
+  it("needs a saved checkpoint once events are signed again, which the instance logs as an error", async () => {
+    const { number, digest } = await admin.createAuditCheckpoint();
+    gateway.logs.length = 0;
+    const losses = () => gateway.logs.filter(({ message }) => message === "audit checkpoint lost");
+    await checkpointAuditLog(gateway.gateway);
+    expect(losses()).toEqual([]);
+
+    await run("DELETE FROM audit_checkpoints", "UPDATE audit_events SET caller = 'someone' WHERE id = 4");
+    await admin.createAuditCheckpoint();
+    expect(losses()).toMatchObject([{ level: "error", checkpoint: { number, digest } }]);
+    expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining("cut off") });
   });
 
   it("detects a cut-off tail, also after the gateway has signed on", async () => {

@@ -5,6 +5,7 @@ import type { SealedSecret } from "../../keys/keyring.js";
 import type { Signer } from "../../keys/signer.js";
 import { generatePrivateKey } from "../../keys/software-signer.js";
 import {
+  checkpointsAfter,
   eventWriters,
   hashEvents,
   highestEventId,
@@ -43,10 +44,26 @@ export function checkpointView({ at, marks, ...signed }: StoredCheckpoint): Chec
   return { ...signed, at: at.toISOString(), marks: marks.toString("base64") };
 }
 
+const createLastSeen = (): { checkpoint?: Checkpoint | undefined } => ({});
+
+/**
+ * Whoever deletes the newest checkpoints has the gateway sign those events again, changed or not, and the
+ * log then verifies. Besides a saved checkpoint, only an instance that saw the old one can tell.
+ */
+async function reportIfLost(gateway: Gateway, seen: Checkpoint): Promise<void> {
+  const [kept] = await checkpointsAfter(gateway.queries, seen.number - 1, 1);
+  if (kept && checkpointHash(checkpointView(kept)) === checkpointHash(seen)) return;
+  gateway.log("error", "audit checkpoint lost", { checkpoint: { ...seen, marks: undefined } });
+}
+
 /** Signs the events recorded so far, and gives the newest checkpoint. Writers of events never wait for it. */
 export async function checkpointAuditLog(gateway: Gateway): Promise<Checkpoint | undefined> {
   const { queries } = gateway;
+  const lastSeen = gateway.memory.slot(createLastSeen);
+  const seen = lastSeen.checkpoint;
   let latest = await latestCheckpoint(queries);
+  // After that read, or a checkpoint replaced between the two would be taken as seen without a word.
+  if (seen) await reportIfLost(gateway, seen);
   const throughId = await highestEventId(queries);
   if (throughId > (latest?.lastEventId ?? 0)) await outwaitWriters(queries);
 
@@ -60,7 +77,8 @@ export async function checkpointAuditLog(gateway: Gateway): Promise<Checkpoint |
     // A copy outside the database, for whoever collects the logs.
     gateway.log("info", "audit checkpoint", { checkpoint: { ...checkpointView(next), marks: undefined } });
   }
-  return latest && checkpointView(latest);
+  lastSeen.checkpoint = latest && checkpointView(latest);
+  return lastSeen.checkpoint;
 }
 
 /** Ids are drawn before their commit, so a lower one can still appear. Once today's writers have ended, none can. */
