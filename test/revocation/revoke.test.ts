@@ -212,6 +212,13 @@ describe("revoking in bulk", () => {
     expect(skipped.map(({ code }) => code)).toEqual(["ca_certificate_in_use", "self_signed_not_revocable"]);
   });
 
+  it.each(["caller", "batchId"])("refuses a NUL in %s", async (field) => {
+    await expect(admin.previewRevocation({ [field]: "a\0" })).rejects.toMatchObject({
+      status: 400,
+      code: "invalid_request",
+    });
+  });
+
   it("refuses no filter, a made-up cursor, too many serials, and a caller without the bulk right", async () => {
     await expect(admin.previewRevocation({})).rejects.toMatchObject({ code: "filter_missing" });
     await expect(admin.previewRevocation({ caller: "a", cursor: "x" })).rejects.toMatchObject({

@@ -68,6 +68,10 @@ function readFilter({ config }: Call, input: Input<Api["previewRevocation"]>, as
   if ((caller ?? template ?? batchId ?? issuedAfter ?? issuedBefore) === undefined) {
     throw badInput("filter_missing", "Give a caller, a template, a batch or a range of issue times");
   }
+  // Postgres refuses such a parameter.
+  for (const [field, text] of Object.entries({ caller, batchId })) {
+    if (text?.includes("\0")) throw badInput("invalid_request", `${field}: may not hold a NUL`, { field });
+  }
   const filter = toCertificateFilter(config, { caller, template, batchId, issuedAfter, issuedBefore });
   const end = filter.issuedBefore && filter.issuedBefore < asOf ? filter.issuedBefore : asOf;
   return { ...filter, issuedBefore: end, expiresAfter: asOf };
