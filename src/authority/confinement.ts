@@ -10,6 +10,7 @@ import {
   type RoleRecord,
   USERS,
 } from "../identity/records.js";
+import type { Action } from "../policy/catalogue/actions.js";
 import type { Condition } from "../policy/conditions.js";
 import { Context } from "../policy/context.js";
 import type { Policy } from "../policy/index.js";
@@ -21,7 +22,13 @@ import { allowsAction, providersOf, trustPolicyOf } from "./roles-trust.js";
 type PrincipalType = "user" | "role";
 
 const TAG_PREFIX = "aws:principaltag/";
-const NAMING_KEYS = ["aws:username", "aws:userid", "aws:principalarn", "aws:principaltype"];
+const NAMING_KEYS = [
+  "aws:username",
+  "aws:userid",
+  "aws:principalarn",
+  "aws:principaltype",
+  "aws:sourceidentity",
+];
 
 /** Whether a condition can be judged from who the caller is, whatever the request. */
 function asksOnlyWho({ key, reads }: Condition): boolean {
@@ -128,8 +135,13 @@ export class Confinement {
       return "could get around the condition on aws:userid that binds you, by its choice of session name";
     }
     const read = keysReadBy(this.#bounds);
+    const allows = (action: Action): boolean =>
+      trustPolicyOf(role).statements.some((statement) => allowsAction(statement, action));
+    if (read.has("aws:sourceidentity") && allows("sts:SetSourceIdentity")) {
+      return "must not allow sts:SetSourceIdentity, since the source identity decides what you may do";
+    }
     if (![...read].some((key) => key.startsWith(TAG_PREFIX))) return undefined;
-    if (trustPolicyOf(role).statements.some((statement) => allowsAction(statement, "sts:TagSession"))) {
+    if (allows("sts:TagSession")) {
       return "must not allow sts:TagSession, since principal tags decide what you may do";
     }
     const mapped = providersOf(this.#config, role)

@@ -200,6 +200,7 @@ function sessionCaller(config: Config, identity: SessionIdentity): Caller {
       "aws:PrincipalAccount": account,
       "aws:PrincipalType": "AssumedRole",
       "aws:TokenIssueTime": identity.issuedAt,
+      ...(identity.sourceIdentity !== undefined && { "aws:SourceIdentity": identity.sourceIdentity }),
       ...tagKeys("aws:PrincipalTag", overrideTags(record.tags, identity.tags ?? {})),
     },
   };

@@ -72,6 +72,16 @@ describe("an admin held by a boundary", () => {
     await lead.client.deleteUser({ name });
   });
 
+  it("cannot let sessions choose a source identity that its boundary reads", async () => {
+    const onlyCeo = { StringEquals: { "aws:SourceIdentity": "ceo" } };
+    const boundary = await savePolicy(admin, allow("pki:*"), allow(ISSUE, onlyCeo));
+    const { client, arn } = await gateway.user([allow("*")], { boundary });
+    await expect(saveRole(client, trusting({ AWS: arn }, "sts:*"), { boundary })).rejects.toMatchObject({
+      code: "boundary_exceeded",
+      message: expect.stringContaining("sts:SetSourceIdentity"),
+    });
+  });
+
   const openToProvider = () => ({
     ...trusting({ Federated: provider.arn }, WEB_IDENTITY),
     Sid: "AnySubject",

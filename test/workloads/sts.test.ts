@@ -264,6 +264,16 @@ describe("AssumeRole", () => {
     await expect(chain({ name: (await roleFor(first)).name })).rejects.toThrow("sts:TagSession");
   });
 
+  it("shows a session's source identity to policies, so that a Deny on it fires", async () => {
+    const barred = deny("pki:ListUsers", { StringEquals: { "aws:SourceIdentity": "mallory" } });
+    const policies = [await savePolicy(admin, allow("pki:ListUsers"), barred)];
+    const { name } = await roleFor(user, "sts:*", { policies });
+    const listAs = async (sourceIdentity) =>
+      gateway.as((await user.client.assumeRole({ name, sourceIdentity })).token).listUsers({});
+    await listAs("alice");
+    await expect(listAs("mallory")).rejects.toMatchObject({ problem: { decision: "explicitDeny" } });
+  });
+
   const manyTags = Array.from({ length: 30 }, (_, at) => ({ Key: `k${at}`, Value: "v".repeat(256) }));
   it.each([
     ["a duration over the role's", { DurationSeconds: 3601 }, "ValidationError"],
