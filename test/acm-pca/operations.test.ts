@@ -431,3 +431,13 @@ describe("the protocol", () => {
     fails(sdkFor(server, { ...server.credentials, ...defect }).listCertificateAuthorities({}), name),
   );
 });
+
+describe("settings that are kept as they were sent", () => {
+  it.each([
+    ["a NUL in the bucket", { S3BucketName: "crls\0" }],
+    ["a lone surrogate in the path", { CustomPath: "crls\ud800" }],
+  ])("refuses %s, which would make the CA's record unreadable to Postgres", async (_defect, members) => {
+    const RevocationConfiguration = { CrlConfiguration: { Enabled: true, ...members } };
+    await fails(sdk.updateCertificateAuthority({ ...sub, RevocationConfiguration }), "Validation");
+  });
+});

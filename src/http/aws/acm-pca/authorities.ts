@@ -21,6 +21,7 @@ import {
   blob,
   fiveMinuteToken,
   idempotencyToken,
+  keptAsSent,
   type Operation,
   onCa,
   operation,
@@ -31,9 +32,9 @@ import {
 
 const CreateCertificateAuthority = operation(
   {
-    CertificateAuthorityConfiguration: configurationSchema,
+    CertificateAuthorityConfiguration: keptAsSent(configurationSchema),
     CertificateAuthorityType: caTypeSchema,
-    RevocationConfiguration: revocationConfigurationSchema.optional(),
+    RevocationConfiguration: keptAsSent(revocationConfigurationSchema).optional(),
     IdempotencyToken: idempotencyToken,
     KeyStorageSecurityStandard: z
       .enum(["FIPS_140_2_LEVEL_3_OR_HIGHER", "FIPS_140_2_LEVEL_2_OR_HIGHER", "CCPC_LEVEL_1_OR_HIGHER"])
@@ -87,7 +88,7 @@ const UpdateCertificateAuthority = operation(
   {
     ...onCa,
     Status: z.string().optional(),
-    RevocationConfiguration: revocationConfigurationSchema.optional(),
+    RevocationConfiguration: keptAsSent(revocationConfigurationSchema).optional(),
   },
   async (call, { CertificateAuthorityArn: ca, Status: status, RevocationConfiguration: given }) => {
     if (status !== undefined && status !== "ACTIVE" && status !== "DISABLED")

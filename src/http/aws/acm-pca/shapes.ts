@@ -40,6 +40,16 @@ export function blob(maxBytes: number): z.ZodString {
   return z.string().max(Math.ceil(maxBytes / 3) * 4, `must be ${maxBytes} bytes at most`);
 }
 
+function isStorable(value: unknown): boolean {
+  if (typeof value === "string") return !/[\0\p{Cs}]/u.test(value);
+  return typeof value !== "object" || value === null || Object.values(value).every(isStorable);
+}
+
+/** For what goes into a CA's record as it came. Postgres can read no member of JSON that holds such text. */
+export function keptAsSent<Schema extends z.ZodType>(schema: Schema): Schema {
+  return schema.refine(isStorable, "may not hold a NUL or a lone surrogate");
+}
+
 const UNSUPPORTED_ALGORITHMS = ["SM2", "SM3WITHSM2", "ML_DSA_44", "ML_DSA_65", "ML_DSA_87"];
 
 /** One of ours. Those that only AWS has get a refusal of their own, so as not to look like a misspelling. */
