@@ -103,9 +103,12 @@ export function stageKeyRotation(
 ): NewKeyView {
   authorizeOnUser(call, "pki:UpdateAccessKey", input.name);
   const old = requireKey(edit.config, input);
-  const graceEnds = new Date(call.now.getTime() + input.graceSeconds * SECOND).toISOString();
+  const graceEnds = new Date(call.now.getTime() + input.graceSeconds * SECOND);
   // A rotation never lengthens the old key's life. Without grace it is disabled too, which no clock can undo.
-  const expiresAt = old.expiresAt !== undefined && old.expiresAt < graceEnds ? old.expiresAt : graceEnds;
+  const expiresAt =
+    old.expiresAt !== undefined && new Date(old.expiresAt) < graceEnds
+      ? old.expiresAt
+      : graceEnds.toISOString();
   edit.put(ACCESS_KEYS, input.accessKeyId, {
     ...old,
     expiresAt,

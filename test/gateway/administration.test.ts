@@ -150,6 +150,14 @@ describe("users, groups and keys", () => {
     expect([during, ...after]).toEqual(["ok", 401, "ok"]);
   });
 
+  it("ends a rotated key with its grace, even one that was to expire after the year 9999 in UTC", async () => {
+    const { name } = await gateway.user([allow(ISSUE)]);
+    const { accessKeyId } = await admin.createAccessKey({ name, expiresAt: "9999-12-31T23:59:59-05:00" });
+    await admin.rotateAccessKey({ name, accessKeyId, graceSeconds: 60 });
+    const old = (await admin.listAccessKeys({ name })).items.find((key) => key.accessKeyId === accessKeyId);
+    expect(Date.parse(old.expiresAt) - Date.now()).toBeLessThan(120_000);
+  });
+
   it("shows secrets once, and keeps them out of lists and the audit log", async () => {
     const { name, token, secretAccessKey } = await gateway.user([allow(ISSUE)]);
     const visible = JSON.stringify([
