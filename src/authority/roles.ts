@@ -56,7 +56,12 @@ export function stageRole(
 ): Output<Api["putRole"]> {
   const { name, trustPolicy, policies, boundary, tags, maxSessionSeconds } = input;
   const resource = principalResource(edit.base, "role", name);
-  call.authorize({ action: "pki:PutRole", resource, context: grantKeys(edit.base, input) });
+  // A tag that is left out is removed.
+  const context = {
+    ...grantKeys(edit.base, input),
+    "aws:TagKeys": Object.keys({ ...resource.tags, ...tags }),
+  };
+  call.authorize({ action: "pki:PutRole", resource, context });
   edit.expectVersion(ROLES, name, input.expectedVersion);
   checkGrants(edit.config, input);
   checkTrustPolicy(edit.config, trustPolicy);

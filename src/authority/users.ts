@@ -41,10 +41,15 @@ export function stageUser(
   const { name, policies, groups, boundary, tags } = input;
   // A group's policies count as attached, or joining one would get around a condition on them.
   const inherited = groups.flatMap((group) => edit.config.get(GROUPS, group)?.body.policies ?? []);
+  const resource = principalResource(edit.base, "user", name);
   call.authorize({
     action: "pki:PutUser",
-    resource: principalResource(edit.base, "user", name),
-    context: grantKeys(edit.base, { policies: [...policies, ...inherited], boundary, tags }),
+    resource,
+    context: {
+      ...grantKeys(edit.base, { policies: [...policies, ...inherited], boundary, tags }),
+      // A tag that is left out is removed.
+      "aws:TagKeys": Object.keys({ ...resource.tags, ...tags }),
+    },
   });
   edit.expectVersion(USERS, name, input.expectedVersion);
   checkGrants(edit.config, input);

@@ -181,3 +181,18 @@ it("a session held by session policies cannot make anything that would be free o
     await expect(attempt()).rejects.toMatchObject({ code: "session_policy_exceeded" });
   }
 });
+
+describe("a Deny on aws:TagKeys", () => {
+  const trustPolicy = () => policyOf(trusting({ AWS: lead.arn }));
+  it.each([
+    ["user", (client, input) => client.putUser(input)],
+    ["role", (client, input) => client.putRole({ ...input, trustPolicy: trustPolicy() })],
+  ])("stops a tag's removal from a %s by leaving it out", async (type, put) => {
+    const guarded = deny("pki:Put*", { "ForAnyValue:StringEquals": { "aws:TagKeys": "quarantine" } });
+    const { client } = await gateway.user([allow("pki:*"), guarded]);
+    const name = uniqueName(type);
+    await put(client, { name, tags: { site: "a" } });
+    await put(admin, { name, tags: { quarantine: "yes" } });
+    await expect(put(client, { name })).rejects.toMatchObject({ problem: { decision: "explicitDeny" } });
+  });
+});
