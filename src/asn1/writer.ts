@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { rememberedBySecond } from "../common/time.js";
 import { base128, encodeOidContent } from "./oid.js";
 import { readDer } from "./reader.js";
 import { encodeStringContent } from "./strings.js";
@@ -115,8 +116,8 @@ export function generalizedTime(time: Date): Buffer {
 }
 
 /** UTCTime from 1950 through 2049, GeneralizedTime otherwise (RFC 5280 §4.1.2.5). */
-export function time(value: Date): Buffer {
+export const time: (value: Date) => Buffer = rememberedBySecond((value) => {
   const year = value.getUTCFullYear();
   if (!(year >= 1950 && year < 2050)) return generalizedTime(value);
   return element(Tag.UTC_TIME, [Buffer.from(timeDigits(value).slice(2), "latin1")]);
-}
+});

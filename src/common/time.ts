@@ -18,10 +18,23 @@ export function parseRfc3339(text: string): Date | undefined {
   return Number.isNaN(instant.getTime()) ? undefined : instant;
 }
 
-/** RFC 3339 in UTC, to the second: the precision of a certificate. */
-export function formatTime(time: Date): string {
-  return `${time.toISOString().slice(0, -5)}Z`;
+/** For a function of a time's second. Under load, request after request needs the same few. */
+export function rememberedBySecond<Result>(compute: (time: Date) => Result): (time: Date) => Result {
+  const recent = new Map<number, Result>();
+  return (time) => {
+    const second = Math.floor(time.getTime() / SECOND);
+    let result = recent.get(second);
+    if (result === undefined) {
+      if (recent.size >= 64) recent.clear();
+      result = compute(time);
+      recent.set(second, result);
+    }
+    return result;
+  };
 }
+
+/** RFC 3339 in UTC, to the second: the precision of a certificate. */
+export const formatTime: (time: Date) => string = rememberedBySecond((time) => `${time.toISOString().slice(0, -5)}Z`);
 
 export function floorToSecond(time: Date): Date {
   return new Date(Math.floor(time.getTime() / SECOND) * SECOND);

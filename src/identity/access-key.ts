@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { createHash, randomBytes, randomInt, timingSafeEqual } from "node:crypto";
+import { hash, randomBytes, randomInt, timingSafeEqual } from "node:crypto";
 import type { Config } from "../store/config.js";
 import { credentialsRefused, type UserIdentity } from "./caller.js";
 import { ACCESS_KEYS } from "./records.js";
@@ -30,7 +30,7 @@ export function generateAccessKey(): AccessKeySecrets {
 
 /** Tokens hold 192 random bits, so a plain hash is enough. */
 export function hashToken(token: string): string {
-  return createHash("sha256").update(token).digest("hex");
+  return hash("sha256", token);
 }
 
 /** The id of the sealed secret access key. */

@@ -1,5 +1,6 @@
 import { sql } from "drizzle-orm";
 import { toBase64 } from "../common/bytes.js";
+import { formatTime } from "../common/time.js";
 import type { Queries } from "./database.js";
 
 export type Outcome = "allowed" | "denied" | "failed";
@@ -110,8 +111,8 @@ function toRow({ event, mustBeCurrent, certificate, token, quotas }: LedgerEntry
     subject: certificate?.subject,
     names: certificate?.names,
     key_fingerprint: certificate?.keyFingerprint,
-    not_before: certificate?.notBefore.toISOString(),
-    not_after: certificate?.notAfter.toISOString(),
+    not_before: certificate && formatTime(certificate.notBefore),
+    not_after: certificate && formatTime(certificate.notAfter),
     crl_partition: certificate?.crlPartition,
     batch_id: certificate?.batchId,
     token: token?.id,

@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { createHash, createPublicKey, type JsonWebKey, type KeyObject } from "node:crypto";
+import { hash, createPublicKey, type JsonWebKey, type KeyObject } from "node:crypto";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { DerError, Tag } from "../asn1/tags.js";
 import { readBitStringBytes, readIntegerOctets, readNull, readOid } from "../asn1/values.js";
@@ -132,7 +132,7 @@ export function publicKeyOf(key: KeyObject): PublicKey {
 
 /** RFC 5280 §4.2.1.2, method 1. */
 export function keyIdentifier(key: PublicKey): Buffer {
-  return createHash("sha1").update(key.keyBytes).digest();
+  return hash("sha1", key.keyBytes, "buffer");
 }
 
 /**
@@ -140,10 +140,9 @@ export function keyIdentifier(key: PublicKey): Buffer {
  * and whoever holds a curve point also holds its negation, so those variants share one fingerprint.
  */
 export function secretFingerprint(key: PublicKey): string {
-  const hash = createHash("sha256");
-  if (key.algorithm === "RSA") return hash.update(key.modulus).digest("hex");
-  if (key.algorithm === "EC") return hash.update(key.x).digest("hex");
-  return hash.update(edwardsY(key.keyBytes)).digest("hex");
+  if (key.algorithm === "RSA") return hash("sha256", key.modulus);
+  if (key.algorithm === "EC") return hash("sha256", key.x);
+  return hash("sha256", edwardsY(key.keyBytes));
 }
 
 /** An Ed25519 point without the sign of x (RFC 8032 §5.1.2). */

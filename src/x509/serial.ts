@@ -1,14 +1,25 @@
-import { randomBytes } from "node:crypto";
+import { Buffer } from "node:buffer";
+import { randomFillSync } from "node:crypto";
 import { badInput, quote } from "../common/errors.js";
+
+const SERIAL_BYTES = 16;
+
+// Asking the generator costs as much for one serial as for hundreds.
+const pool = Buffer.alloc(256 * SERIAL_BYTES);
+let used = pool.length;
 
 /**
  * 32 hex digits with 126 random bits. The top bit is clear and the next one set, so the number is
  * positive and every tool prints it at the same length.
  */
 export function randomSerial(): string {
-  const bytes = randomBytes(16);
-  bytes[0] = ((bytes[0] as number) & 0x3f) | 0x40;
-  return bytes.toString("hex");
+  if (used === pool.length) {
+    randomFillSync(pool);
+    used = 0;
+  }
+  pool[used] = ((pool[used] as number) & 0x3f) | 0x40;
+  used += SERIAL_BYTES;
+  return pool.toString("hex", used - SERIAL_BYTES, used);
 }
 
 /** A serial as people paste it (colons, upper case, leading zeros) in our form: lower-case hex, whole bytes. */

@@ -86,14 +86,24 @@ const resourcePolicy = cachedPer(({ version, body }: Entry<PolicyRecord>) =>
 
 /** A CA as a request named it. Authorize on it first, and only then `requireCa`. */
 export interface CaResource extends Resource {
-  ca: Ca | undefined;
+  readonly ca: Ca | undefined;
 }
 
 const CA_ID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 const CA_ARN = /^arn:[\w-]{1,20}:acm-pca:[\w-]{0,40}:\d{0,20}:certificate-authority\/([\w-]{1,64})$/;
 
+const foundIn = cachedPer((_config: Config) => new Map<string, CaResource>());
+
 /** Takes an ARN or an id; nothing, or `default`, means the default CA. */
 export function findCa(config: Config, reference: string = "default"): CaResource {
+  const found = foundIn(config);
+  const resource = found.get(reference) ?? lookUpCa(config, reference);
+  // Only what exists is remembered, or callers could fill the cache.
+  if (resource.ca) found.set(reference, resource);
+  return resource;
+}
+
+function lookUpCa(config: Config, reference: string): CaResource {
   const given = reference === "default" ? gatewayRecord(config).defaultCaId : reference;
   const arn = CA_ID.test(given) ? caArn(config, given) : given;
   const id = CA_ARN.exec(arn)?.[1];
