@@ -5,12 +5,15 @@ export const nameSchema = z
   .string()
   .regex(/^[\w+=,.@-]{1,128}$/, "must be 1 to 128 letters, digits or _+=,.@-");
 
+/** An offset can carry a time out of the years that certificates and Postgres can hold. */
+function isTime(text: string): boolean {
+  const year = parseRfc3339(text)?.getUTCFullYear() ?? 0;
+  return year >= 1 && year <= 9999;
+}
+
 export const timeSchema = z
   .string()
-  .refine(
-    (text) => parseRfc3339(text) !== undefined,
-    "must be an RFC 3339 time, such as 2030-01-31T12:00:00Z",
-  )
+  .refine(isTime, "must be an RFC 3339 time, such as 2030-01-31T12:00:00Z")
   .meta({ format: "date-time" });
 
 /** For text that `timeSchema` has checked. */

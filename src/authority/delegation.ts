@@ -11,13 +11,7 @@ import { usesOfPolicy } from "./policy-uses.js";
  * Kinds that give nobody a right in the gateway, so that policy alone decides who may change them.
  * Any other kind, such as guardrails, providers or templates, changes what a boundary means or lets someone around it.
  */
-const ORDINARY_KINDS: ReadonlySet<string> = new Set([
-  GATEWAY.id,
-  "ca",
-  "ocsp-responder",
-  "master-key",
-  "estLabel",
-]);
+const ORDINARY_KINDS: ReadonlySet<string> = new Set([GATEWAY.id, "ca", "ocsp-responder", "master-key"]);
 
 /**
  * An admin held by a permissions boundary may change only principals that are held at least as

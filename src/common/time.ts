@@ -34,7 +34,9 @@ export function rememberedBySecond<Result>(compute: (time: Date) => Result): (ti
 }
 
 /** RFC 3339 in UTC, to the second: the precision of a certificate. */
-export const formatTime: (time: Date) => string = rememberedBySecond((time) => `${time.toISOString().slice(0, -5)}Z`);
+export const formatTime: (time: Date) => string = rememberedBySecond(
+  (time) => `${time.toISOString().slice(0, -5)}Z`,
+);
 
 export function floorToSecond(time: Date): Date {
   return new Date(Math.floor(time.getTime() / SECOND) * SECOND);

@@ -129,3 +129,8 @@ export function readCertificates(input: string | Uint8Array, field: string): [Ce
     });
   }
 }
+
+/** Anyone can turn an ECDSA signature into another valid one, so two certificates are the same if what was signed is. */
+export function sameContent(left: Pick<Certificate, "signed">, right: Pick<Certificate, "signed">): boolean {
+  return left.signed.body.der.equals(right.signed.body.der);
+}

@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { hash, createPublicKey, type JsonWebKey, type KeyObject } from "node:crypto";
+import { createPublicKey, hash, type JsonWebKey, type KeyObject } from "node:crypto";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { DerError, Tag } from "../asn1/tags.js";
 import { readBitStringBytes, readIntegerOctets, readNull, readOid } from "../asn1/values.js";

@@ -150,12 +150,21 @@ describe("users, groups and keys", () => {
     expect([during, ...after]).toEqual(["ok", 401, "ok"]);
   });
 
-  it("ends a rotated key with its grace, even one that was to expire after the year 9999 in UTC", async () => {
+  it.each(["9999-12-31T23:59:59-05:00", "0000-01-01T00:00:00Z"])(
+    "refuses the time %s, which UTC cannot hold",
+    async (time) => {
+      expect(await statusOf(admin.createAccessKey({ name: "admin", expiresAt: time }))).toBe(400);
+      expect(await statusOf(admin.listAuditEvents({ since: time }))).toBe(400);
+    },
+  );
+
+  it("reads the body of a DELETE rather than ignoring it", async () => {
     const { name } = await gateway.user([allow(ISSUE)]);
-    const { accessKeyId } = await admin.createAccessKey({ name, expiresAt: "9999-12-31T23:59:59-05:00" });
-    await admin.rotateAccessKey({ name, accessKeyId, graceSeconds: 60 });
-    const old = (await admin.listAccessKeys({ name })).items.find((key) => key.accessKeyId === accessKeyId);
-    expect(Date.parse(old.expiresAt) - Date.now()).toBeLessThan(120_000);
+    const response = await gateway.request(`/v1/users/${name}`, {
+      method: "DELETE",
+      body: '{"expectedVersion":7}',
+    });
+    expect(await response.json()).toMatchObject({ status: 409, code: "version_conflict" });
   });
 
   it("shows secrets once, and keeps them out of lists and the audit log", async () => {

@@ -12,6 +12,7 @@ import {
 import { badInput, type GatewayError } from "../../common/errors.js";
 import { formatTime } from "../../common/time.js";
 import { findCertificate } from "../../store/certificates.js";
+import { decodeCertificate, sameContent } from "../../x509/certificate.js";
 import { formatName } from "../../x509/name.js";
 import { describeCertificate } from "../../x509/path-rules.js";
 import { readBlocks } from "../../x509/pem.js";
@@ -89,6 +90,7 @@ async function checkStation(
   if (ca?.body.revokedAt !== undefined) throw refusal("whose CA is revoked");
   for (const above of ca ? chainOf(ca) : []) {
     const own = await findCertificate(gateway.queries, above.serial);
-    if (own?.revocation && own.der.equals(above.der)) throw refusal("whose CA is revoked");
+    if (own?.revocation && sameContent(decodeCertificate(own.der), above))
+      throw refusal("whose CA is revoked");
   }
 }

@@ -6,7 +6,7 @@ import type { Config } from "../../store/config.js";
 import type { Queries } from "../../store/database.js";
 import { MAX_CA_LEVELS } from "../../templates/complete.js";
 import { refusingBadDer } from "../../templates/refusal.js";
-import type { Certificate } from "../../x509/certificate.js";
+import { type Certificate, decodeCertificate, sameContent } from "../../x509/certificate.js";
 import { verifyChain } from "../../x509/chain.js";
 import { basicConstraints, findExtension, keyUsage, subjectKeyIdentifier } from "../../x509/extensions.js";
 import { sameName } from "../../x509/name.js";
@@ -143,8 +143,8 @@ export async function findRevoked(queries: Queries, path: readonly Certificate[]
       ),
     );
   return path.filter(
-    ({ der, publicKey }) =>
-      revoked.some((row) => row.der.equals(der)) ||
+    ({ signed, publicKey }) =>
+      revoked.some((row) => sameContent(decodeCertificate(row.der), { signed })) ||
       blocked.some(({ keyFingerprint }) => keyFingerprint === fingerprintOf(publicKey)),
   );
 }

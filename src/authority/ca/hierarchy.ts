@@ -1,5 +1,5 @@
 import { type Config, cachedPer } from "../../store/config.js";
-import type { Certificate } from "../../x509/certificate.js";
+import { type Certificate, sameContent } from "../../x509/certificate.js";
 import { type CsrContent, readCsr } from "../../x509/csr.js";
 import { type PublicKey, secretFingerprint } from "../../x509/public-key.js";
 import type { ConfigEdit } from "../edit.js";
@@ -49,7 +49,7 @@ export function stageCaRevocation(edit: ConfigEdit, revoked: RevokedCaCertificat
   const dependsOnIt = (ca: Ca): boolean =>
     isKeyCompromised
       ? levelOfKey(ca, certificate.publicKey) >= 0
-      : chainOf(ca).some(({ der }) => der.equals(certificate.der));
+      : chainOf(ca).some((held) => sameContent(held, certificate));
   const direct = config.list(CAS).filter(dependsOnIt);
   const stopped = [...new Set(direct.flatMap((ca) => [ca, ...descendantsOf(config, ca)]))];
 

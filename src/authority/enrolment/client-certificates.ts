@@ -17,7 +17,7 @@ import {
   trustAnchorArn,
 } from "../../identity/trust-anchor.js";
 import { findCertificate, type StoredCertificate } from "../../store/certificates.js";
-import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
+import { type Certificate, decodeCertificate, sameContent } from "../../x509/certificate.js";
 import { nameKey } from "../../x509/name.js";
 import { type Access, WHOLE_GATEWAY } from "../access.js";
 import { CAS, caArn, chainOf } from "../ca/record.js";
@@ -36,7 +36,7 @@ async function checkedRecord(
   if (!record) return undefined;
   if (!record.der.equals(der)) {
     // Anyone can turn an ECDSA signature into another valid one. That copy must not pass for a stranger's.
-    if (!decodeCertificate(record.der).signed.body.der.equals(signed.body.der)) return undefined;
+    if (!sameContent(decodeCertificate(record.der), { signed })) return undefined;
     throw certificateRefused(`the certificate ${serial} does not bear the signature that it was issued with`);
   }
   const objection = objectionTo(verifier, record);

@@ -43,6 +43,10 @@ function originKeys(call: Call, { sourceIp, secureTransport, protocol }: Input<S
   };
 }
 
+function withoutResourceTags(context: RequestContext): RequestContext {
+  return Object.fromEntries(Object.entries(context).filter(([key]) => !key.startsWith("aws:ResourceTag/")));
+}
+
 /** The steps of issuance up to the signature, judged as someone else. */
 export function simulateIssuance(call: Call, input: Input<Simulate>): Output<Simulate> {
   const grant = call.authorize({ action: "pki:SimulatePolicy", resource: WHOLE_GATEWAY });
@@ -73,7 +77,9 @@ export function simulateIssuance(call: Call, input: Input<Simulate>): Output<Sim
     explanation: explain(decision),
     principalArn: caller.arn,
     caArn: ca.arn,
-    context,
+    context: call.permits({ action: "acm-pca:ListTags", resource: ca })
+      ? context
+      : withoutResourceTags(context),
     draft: describeWithTemplate(content, draft.template),
     warnings: [...draft.warnings],
     refusal,

@@ -1,5 +1,5 @@
 import type { Hono } from "hono";
-import { type Endpoint, hasBody, type Input, type Output } from "../../api/endpoint.js";
+import type { Endpoint, Input, Output } from "../../api/endpoint.js";
 import type { Call, Protocol } from "../../authority/call.js";
 import type { ConfigEdit } from "../../authority/edit.js";
 import { isRecord } from "../../common/json.js";
@@ -38,7 +38,7 @@ export function route<E extends Endpoint>(
       const { credentials, protocol } = presentedCredentials(c);
       // Before the configuration is read, or a slow upload could keep a revoked right alive.
       const body = await bodyFor(c, endpoint);
-      const origin = originOf(c, protocol ?? options.protocol ?? "rest");
+      const origin = originOf(c, options.protocol ?? protocol ?? "rest");
       const output = await c.env.gateway.run(
         { origin, credentials, optimistic: options.optimistic },
         (call) => {
@@ -75,7 +75,7 @@ export function openRoute<E extends Endpoint>(
 }
 
 function bodyFor(c: HttpContext, endpoint: Endpoint): Promise<Uint8Array> | undefined {
-  return hasBody(endpoint) ? readBody(c, endpoint.maxBodyBytes) : undefined;
+  return endpoint.method === "GET" ? undefined : readBody(c, endpoint.maxBodyBytes);
 }
 
 function toResponse(c: HttpContext, endpoint: Endpoint, output: unknown): Response {

@@ -112,6 +112,7 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   }),
   single("aws:CurrentTime", "Date", "The time of the request"),
   single("aws:EpochTime", "Date", "The same in seconds since 1970; numeric operators work too"),
+  single("aws:SourceIdentity", "String", "The source identity of the caller's session"),
   single("aws:TokenIssueTime", "Date", "When the caller's temporary credentials were made"),
   single("aws:SourceIp", "IpAddress", "The caller's address"),
   single("aws:SecureTransport", "Bool", "Whether the request came over TLS"),
@@ -144,7 +145,7 @@ const AWS_ONLY_GLOBAL_KEYS = `AssumedRoot CalledVia CalledViaFirst CalledViaLast
   Ec2InstanceSourcePrivateIPv4 Ec2InstanceSourceVpc FederatedProvider MultiFactorAuthAge
   MultiFactorAuthPresent PrincipalIsAWSService PrincipalOrgID PrincipalOrgPaths PrincipalServiceName
   PrincipalServiceNamesList Referer ResourceAccount ResourceOrgID ResourceOrgPaths SourceAccount SourceArn
-  SourceIdentity SourceOrgID SourceOrgPaths SourceOwner SourceVpc SourceVpcArn SourceVpce UserAgent
+  SourceOrgID SourceOrgPaths SourceOwner SourceVpc SourceVpcArn SourceVpce UserAgent
   ViaAWSService VpcSourceIp VpceAccount VpceOrgID VpceOrgPaths`;
 
 /** Real AWS keys that the gateway never supplies. Policies brought from AWS may name them. */
