@@ -253,7 +253,7 @@ export const caEndpoints = {
     summary: "Download such a report, as the JSON or CSV it was made in",
     download: true,
     input: z.strictObject({ ca, id: z.guid() }),
-    output: z.array(z.record(z.string(), z.string())),
+    output: z.string(),
   }),
   getTrustBundle: endpoint({
     method: "GET",

@@ -49,10 +49,16 @@ export interface Approval {
   crlPartition: number | undefined;
 }
 
-export function propose(call: Call, request: IssueRequest): Proposal {
+export function isFile(csr: IssueRequest["csr"]): csr is string | Uint8Array {
+  return typeof csr === "string" || csr instanceof Uint8Array;
+}
+
+export function propose(
+  call: Call,
+  request: IssueRequest,
+  csr: VerifiedCsr = isFile(request.csr) ? readCsr(request.csr) : request.csr,
+): Proposal {
   const template = resolveTemplate(call.config, request.template ?? DEFAULT_TEMPLATE);
-  const csr =
-    typeof request.csr === "string" || request.csr instanceof Uint8Array ? readCsr(request.csr) : request.csr;
   const draft = draftCertificate(template, { ...request, csr }, call.now);
   const context = request.context ? Object.assign({}, request.context, draft.policyKeys) : draft.policyKeys;
   const resource = findCa(call.config, request.ca);

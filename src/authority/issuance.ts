@@ -1,15 +1,18 @@
 import type { Buffer } from "node:buffer";
 import { badInput, conflict, GatewayError, unavailable } from "../common/errors.js";
+import { inStep } from "../common/in-step.js";
 import { signObject } from "../keys/signer.js";
 import { findCertificate, searchableName } from "../store/certificates.js";
 import { isOutage } from "../store/database.js";
-import type { LedgerEntry, Refusal } from "../store/ledger.js";
+import type { LedgerEntry, NewCertificate, Refusal } from "../store/ledger.js";
 import { encodeCertificateBody } from "../x509/certificate.js";
+import { decodeCsr, verifyCsr } from "../x509/csr.js";
 import { formatName } from "../x509/name.js";
 import { AttributeOid } from "../x509/oids.js";
 import { secretFingerprint } from "../x509/public-key.js";
-import { type Approval, approve, type IssueRequest, propose } from "./approval.js";
+import { type Approval, approve, type IssueRequest, isFile, propose } from "./approval.js";
 import { openCaSigner } from "./ca/keys.js";
+import type { Ca } from "./ca/record.js";
 import type { Call } from "./call.js";
 import { tokenClaim } from "./idempotency.js";
 import { quotaClaims, quotaExceeded } from "./limits.js";
@@ -27,11 +30,13 @@ export interface IssuedCertificate {
   replayed: boolean;
 }
 
-/** Signed, but not yet recorded. */
+/** Signed, but not yet recorded. It lets go of CSR and draft, since a batch holds a thousand of these. */
 export interface SignedCertificate {
-  approval: Approval;
+  ca: Ca;
+  serial: string;
   der: Buffer;
-  entry: LedgerEntry;
+  warnings: readonly string[];
+  entry: LedgerEntry & { certificate: NewCertificate };
 }
 
 /** The one way to a certificate, for every protocol. */
@@ -43,12 +48,22 @@ export async function issue(call: Call, request: IssueRequest): Promise<IssuedCe
 
 /** The caller must commit the entry before the certificate goes anywhere. */
 export async function judgeAndSign(call: Call, request: IssueRequest): Promise<SignedCertificate> {
-  const proposal = propose(call, request);
-  const grant = call.authorize(proposal.access);
+  const csr = isFile(request.csr)
+    ? await inStep(verifyCsr(await inStep(decodeCsr(request.csr))))
+    : request.csr;
+  const proposal = await inStep(propose(call, request, csr));
+  const grant = await inStep(call.authorize(proposal.access));
   try {
     const approval = approve(call, proposal, grant);
     const der = await sign(call, approval);
-    return { approval, der, entry: ledgerEntry(call, approval, der) };
+    const { ca, content } = approval;
+    return {
+      ca,
+      serial: content.serial,
+      der,
+      warnings: proposal.draft.warnings,
+      entry: ledgerEntry(call, approval, der),
+    };
   } catch (error) {
     call.fail(grant.event, error);
     throw error;
@@ -67,7 +82,7 @@ async function sign({ gateway }: Call, { ca, content, algorithm }: Approval): Pr
 
 const SEARCHED_ATTRIBUTES: readonly string[] = [AttributeOid.CN, AttributeOid.serialNumber];
 
-function ledgerEntry(call: Call, approval: Approval, der: Buffer): LedgerEntry {
+function ledgerEntry(call: Call, approval: Approval, der: Buffer): SignedCertificate["entry"] {
   const { proposal, grant, ca, content } = approval;
   const { draft, request } = proposal;
   const subjectNames = draft.subject.attributes.filter(({ oid }) => SEARCHED_ATTRIBUTES.includes(oid));
@@ -97,21 +112,10 @@ async function release(
   signed: SignedCertificate,
   refusal: Refusal | undefined,
 ): Promise<IssuedCertificate> {
-  const { approval, der, entry } = signed;
-  const { warnings, template } = approval.proposal.draft;
+  const { serial, der, warnings, entry } = signed;
   if (!refusal) {
-    const { serial, notBefore, notAfter } = approval.content;
-    const reference = `${template.name}/V${template.version}`;
-    return {
-      serial,
-      caId: approval.ca.name,
-      template: reference,
-      der,
-      notBefore,
-      notAfter,
-      warnings,
-      replayed: false,
-    };
+    const { caId, template, notBefore, notAfter } = entry.certificate;
+    return { serial, caId, template, der, notBefore, notAfter, warnings, replayed: false };
   }
 
   entry.event.serial = undefined;

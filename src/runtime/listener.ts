@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import http, { type IncomingMessage } from "node:http";
+import http, { type IncomingMessage, type ServerResponse } from "node:http";
 import https from "node:https";
 import type { AddressInfo } from "node:net";
 import { getRequestListener } from "@hono/node-server";
@@ -31,9 +31,8 @@ const HTTP_OPTIONS: http.ServerOptions = {
 };
 
 export async function listen({ host, port, tls, respond }: ListenerOptions): Promise<Listener> {
-  const handler = getRequestListener((request, { incoming }) =>
-    respond(request, incoming as IncomingMessage),
-  );
+  const answer = getRequestListener((request, { incoming }) => respond(request, incoming as IncomingMessage));
+  const handler = startingTogether(answer);
   // A client certificate is asked for but judged later, by the trust policy of the role it is to stand for.
   const server = tls
     ? https.createServer({ ...HTTP_OPTIONS, requestCert: true, rejectUnauthorized: false }, handler)
@@ -61,6 +60,19 @@ export async function listen({ host, port, tls, respond }: ListenerOptions): Pro
       clearInterval(sweep);
       clearTimeout(deadline);
     },
+  };
+}
+
+type Handler = (incoming: IncomingMessage, outgoing: ServerResponse) => unknown;
+
+/** Starts the requests that one turn of the event loop has read all at once, so that they run `inStep`. */
+function startingTogether(handler: Handler): Handler {
+  const arrived: Parameters<Handler>[] = [];
+  const startAll = (): void => {
+    for (const [incoming, outgoing] of arrived.splice(0)) handler(incoming, outgoing);
+  };
+  return (...exchange) => {
+    if (arrived.push(exchange) === 1) setImmediate(startAll);
   };
 }
 

@@ -9,7 +9,7 @@ import { checkKeyStrength } from "./key-strength.js";
 import { type Name, readName } from "./name.js";
 import { describeOtherFile, readBlocks } from "./pem.js";
 import { type PublicKey, readPublicKey } from "./public-key.js";
-import { readSignatureScheme, readSignedObject, verifySignature } from "./signature.js";
+import { readSignatureScheme, readSignedObject, type SignedObject, verifySignature } from "./signature.js";
 
 export const MAX_CSR_BYTES = 256 * 1024;
 
@@ -35,11 +35,41 @@ export interface VerifiedCsr extends CsrContent {
 
 /** Reads a PKCS#10 request in any usual form, and proves that the sender holds its key. */
 export function readCsr(input: string | Uint8Array): VerifiedCsr {
+  return verifyCsr(decodeCsr(input));
+}
+
+/** Well formed, but nothing in it may be believed yet. */
+export interface UnverifiedCsr {
+  readonly der: Buffer;
+  readonly claims: CsrContent;
+  readonly signed: SignedObject;
+}
+
+export function decodeCsr(input: string | Uint8Array): UnverifiedCsr {
   if (input.length > MAX_CSR_BYTES) {
     throw tooLarge("csr_too_large", `The CSR is larger than ${MAX_CSR_BYTES} bytes`, { field: "csr" });
   }
   try {
-    return verifyCsr(selectRequest(input));
+    return decodeRequest(selectRequest(input));
+  } catch (error) {
+    throw asCsrError(error);
+  }
+}
+
+export function verifyCsr({ der, claims, signed }: UnverifiedCsr): VerifiedCsr {
+  const { subject, publicKey, extensions } = claims;
+  try {
+    checkKeyStrength(publicKey);
+    const scheme = readSignatureScheme(signed.algorithm);
+    if (!verifySignature({ key: publicKey, scheme, data: signed.body.der, signature: signed.signature })) {
+      throw badInput(
+        "signature_invalid",
+        "The CSR's signature does not verify; it was changed after it was signed",
+      );
+    }
+    const warnings =
+      scheme.hash === "sha1" ? ["The CSR is signed with SHA-1; the certificate is not. Prefer SHA-256"] : [];
+    return { der, subject, publicKey, extensions, warnings };
   } catch (error) {
     throw asCsrError(error);
   }
@@ -90,12 +120,12 @@ function refuseOtherObjects(outer: DerElement): void {
   if (body[0]?.tag === constructedTag(0) || body.length >= 6) throw sentInstead("certificate");
 }
 
-function verifyCsr(encoded: Buffer): VerifiedCsr {
+function decodeRequest(encoded: Buffer): UnverifiedCsr {
   const outer = readDer(encoded);
   refuseOtherObjects(outer);
-  const { body, algorithm, signature } = readSignedObject(outer);
+  const signed = readSignedObject(outer);
 
-  const fields = body.fields();
+  const fields = signed.body.fields();
   if (readSmallInteger(fields.next()) !== 0) throw new DerError("its version must be 0 (RFC 2986 §4.1)");
   const subject = readSubject(fields.next());
   const publicKey = readPublicKey(fields.next());
@@ -103,18 +133,7 @@ function verifyCsr(encoded: Buffer): VerifiedCsr {
   const attributes = fields.optional(constructedTag(0));
   fields.finish();
   const extensions = attributes ? readRequestedExtensions(attributes) : [];
-
-  checkKeyStrength(publicKey);
-  const scheme = readSignatureScheme(algorithm);
-  if (!verifySignature({ key: publicKey, scheme, data: body.der, signature })) {
-    throw badInput(
-      "signature_invalid",
-      "The CSR's signature does not verify; it was changed after it was signed",
-    );
-  }
-  const warnings =
-    scheme.hash === "sha1" ? ["The CSR is signed with SHA-1; the certificate is not. Prefer SHA-256"] : [];
-  return { der: encoded, subject, publicKey, extensions, warnings };
+  return { der: encoded, claims: { subject, publicKey, extensions }, signed };
 }
 
 function readSubject(element: DerElement): Name {

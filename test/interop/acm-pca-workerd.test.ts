@@ -56,5 +56,7 @@ it("imports PKCS#12, renews, and streams a report", async () => {
   const issued = await worker.admin.issueCertificate({ ca, csr });
   expect(verdictOn(issued)).toBe(VERIFIED);
   const { id } = await worker.admin.createCaReport({ ca });
-  expect((await worker.admin.downloadCaReport({ ca, id }))[0]).toMatchObject({ certificateArn: issued.arn });
+  expect(JSON.parse(await worker.admin.downloadCaReport({ ca, id }))[0]).toMatchObject({
+    certificateArn: issued.arn,
+  });
 });

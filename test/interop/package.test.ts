@@ -44,7 +44,7 @@ async function whileServing(cwd, command, work) {
   try {
     const commands = [];
     for await (const line of createInterface(child.stdout)) {
-      if (/^ {2}\S.*certgate /.test(line)) commands.push(line.trim());
+      if (/^ {2}(CERTGATE_|npx )/.test(line)) commands.push(line.trim());
       if (line.includes("CERTGATE_TOKEN=")) break;
     }
     child.stdout.resume();
@@ -82,16 +82,15 @@ beforeAll(async () => {
 });
 
 describe("a newcomer", () => {
-  let tarball;
+  const clone = scratchFolder();
 
   it("runs npm start on a fresh clone, and pastes what it prints", { timeout: SLOW }, async () => {
-    const clone = scratchFolder();
     await shell(clone, `git clone -q ${repository} .`);
     await whileServing(clone, "npm start", (commands) => issueAndBeDenied(clone, commands));
-    tarball = join(clone, await shell(clone, "npm pack --silent"));
   });
 
   it("installs the packed tarball, and follows docs/api.md", { timeout: SLOW }, async () => {
+    const tarball = join(clone, await shell(clone, "npm pack --silent"));
     const project = scratchFolder();
     await shell(project, `npm init -y && npm install --omit=optional ${tarball}`);
     await whileServing(project, "npx certgate serve", async (commands) => {

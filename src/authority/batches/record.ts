@@ -141,17 +141,19 @@ async function commitItems(
       fail(index, error);
     } else {
       outcomes[index] = issuedOutcome(idAt(index) as string, item);
-      added.set(item.signed.approval.content.serial, item);
+      added.set(item.signed.serial, item);
     }
   }
   return added;
 }
 
-function issuedOutcome(id: string, { signed: { approval }, encryptedKey }: SignedItem): IssuedOutcome {
-  const { warnings } = approval.proposal.draft;
+function issuedOutcome(
+  id: string,
+  { signed: { serial, warnings }, encryptedKey }: SignedItem,
+): IssuedOutcome {
   return {
     id,
-    serial: approval.content.serial,
+    serial,
     warnings: warnings.length > 0 ? [...warnings] : undefined,
     keyHash: encryptedKey && manifestHash(encryptedKey),
   };

@@ -46,7 +46,7 @@ export async function sendBatch(call: Call, input: BatchInput): Promise<BatchRep
   try {
     const [first] = signedItems;
     const signer = first
-      ? await manifestSignerFor(call, first.signed.approval.ca)
+      ? await manifestSignerFor(call, first.signed.ca)
       : begun && (await replacementSigner(call, begun));
     return replyFor(call, await recordSending(call, { header, input, attempts, signer }));
   } catch (error) {

@@ -104,7 +104,7 @@ async function issueSigner(call: Call, ca: Ca, previous: SignerRecord | undefine
   });
 
   await call.transaction(async (transaction, commit) => {
-    const row = { serial: signed.approval.content.serial, keyId: key.reference.id };
+    const row = { serial: signed.serial, keyId: key.reference.id };
     const claim = previous
       ? transaction
           .update(manifestSigners)
