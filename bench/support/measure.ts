@@ -31,7 +31,7 @@ export function memoryMegabytes(pid: number, field: "VmRSS" | "VmHWM" = "VmRSS")
 export const ROUNDS: number = Number(process.env.BENCH_ROUNDS ?? 5);
 
 /**
- * Runs each contestant once to warm it up, and then in turn for several rounds, so that a slow spell of
+ * Runs each contestant twice to warm it up, and then in turn for several rounds, so that a slow spell of
  * the machine falls on all alike. Gives the median of each number that they return.
  */
 export async function interleave<Name extends string, Result extends Record<keyof Result, number>>(
@@ -39,7 +39,7 @@ export async function interleave<Name extends string, Result extends Record<keyo
 ): Promise<Record<Name, Result>> {
   const names = Object.keys(contestants) as Name[];
   const results = new Map(names.map((name) => [name, [] as Result[]]));
-  for (const name of names) await contestants[name]();
+  for (const name of [...names, ...names]) await contestants[name]();
   for (let round = 0; round < ROUNDS; round++) {
     for (const name of round % 2 ? names.toReversed() : names)
       results.get(name)?.push(await contestants[name]());

@@ -37,16 +37,20 @@ export async function makeApplicants(count: number): Promise<Applicant[]> {
 
 const floorKey = generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey;
 
+/** Enough for garbage collections to fall inside the run, since freeing a key is part of its cost. */
+const FLOOR_OPERATIONS = 12_000;
+
 /** Milliseconds of CPU for what no CA on Node can skip: import the requester's key, verify, and sign. */
 export function measureFloor(applicants: readonly Applicant[]): number {
   const before = process.cpuUsage();
-  for (const { jwk, signedPart, signature } of applicants) {
+  for (let index = 0; index < FLOOR_OPERATIONS; index++) {
+    const { jwk, signedPart, signature } = applicants[index % applicants.length] as Applicant;
     const key = createPublicKey({ key: jwk, format: "jwk" });
     if (!verify("sha256", signedPart, key, signature)) throw new Error("A CSR did not verify");
     sign("sha256", signedPart, floorKey);
   }
   const { user, system } = process.cpuUsage(before);
-  return (user + system) / 1000 / applicants.length;
+  return (user + system) / 1000 / FLOOR_OPERATIONS;
 }
 
 /** Has OpenSSL check that the CA signed this, and that it names one of the applicants. */

@@ -40,7 +40,9 @@ export function judge(caller: Caller, { action, resource, context: requestKeys }
   const resourceKeys = resource.tags && tagKeys("aws:ResourceTag", resource.tags);
   const context: RequestContext = Object.assign({}, requestKeys, resourceKeys, caller.context);
   const hasPolicy = resource.policy !== undefined && caller.identity.type !== "system";
-  const policies = hasPolicy ? { ...caller.policies, resource: resource.policy } : caller.policies;
+  const policies = hasPolicy
+    ? Object.assign({}, caller.policies, { resource: resource.policy })
+    : caller.policies;
   const decision = evaluate(policies, {
     action,
     resource: resource.arn,

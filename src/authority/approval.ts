@@ -59,7 +59,7 @@ export function propose(
   csr: VerifiedCsr = isFile(request.csr) ? readCsr(request.csr) : request.csr,
 ): Proposal {
   const template = resolveTemplate(call.config, request.template ?? DEFAULT_TEMPLATE);
-  const draft = draftCertificate(template, { ...request, csr }, call.now);
+  const draft = draftCertificate(template, Object.assign({}, request, { csr }), call.now);
   const context = request.context ? Object.assign({}, request.context, draft.policyKeys) : draft.policyKeys;
   const resource = findCa(call.config, request.ca);
   return { request, csr, draft, access: { action: "acm-pca:IssueCertificate", resource, context } };

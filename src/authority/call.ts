@@ -223,8 +223,9 @@ export class Call {
     }
   }
 
-  #withOrigin(access: Access): Access {
-    return { ...access, context: Object.assign({}, this.originKeys, access.context) };
+  // Here and elsewhere on the issuing path, no literal starts with a spread: Node 20 makes new hidden classes for each.
+  #withOrigin({ action, resource, context }: Access): Access {
+    return { action, resource, context: Object.assign({}, this.originKeys, context) };
   }
 
   #adopt(config: Config): void {

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { z } from "zod";
 import { badInput } from "../common/errors.js";
 import { parseJson } from "../common/json.js";
@@ -48,7 +48,7 @@ export interface VerifiedManifest {
 }
 
 export function manifestHash(der: Uint8Array): string {
-  return createHash("sha256").update(der).digest("hex");
+  return hash("sha256", der);
 }
 
 /** Names one manifest in its receipt request, and so in the receipt. */

@@ -101,10 +101,11 @@ function policySet(config: Config, record: PrincipalRecord, names: readonly stri
   return { guardrails: guardrailsOf(config), identity: namedPolicies(config, names), boundary };
 }
 
-/** Callers by user name, and policy sets by role name: built once for each configuration. */
+/** Callers by user name or session, and policy sets by role name: built once for each configuration. */
 const cacheOf = cachedPer((_config: Config) => ({
   users: new Map<string, Omit<Caller, "identity">>(),
   roles: new Map<string, PolicySet>(),
+  sessions: new WeakMap<SessionIdentity, Caller>(),
 }));
 
 /** Throws a 401 if the identity is no longer good: its key was disabled, or its user or role removed. */
@@ -177,6 +178,13 @@ function isRevoked({ roleVersion, issuedAt }: SessionIdentity, role: RoleRecord)
 }
 
 function sessionCaller(config: Config, identity: SessionIdentity): Caller {
+  const { sessions } = cacheOf(config);
+  const caller = sessions.get(identity) ?? buildSession(config, identity);
+  sessions.set(identity, caller);
+  return caller;
+}
+
+function buildSession(config: Config, identity: SessionIdentity): Caller {
   const record = config.get(ROLES, identity.role)?.body;
   if (record?.id !== identity.roleId) throw credentialsRefused("The session's role was deleted");
   if (isRevoked(identity, record))

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { createHash, createHmac } from "node:crypto";
+import { createHmac, hash } from "node:crypto";
 import { type GatewayError, quote, unauthenticated } from "../common/errors.js";
 import { parseRfc3339 } from "../common/time.js";
 
@@ -83,7 +83,7 @@ function canonicalQuery(query: string): string {
 }
 
 function sha256Hex(data: string | Uint8Array): string {
-  return createHash("sha256").update(data).digest("hex");
+  return hash("sha256", data);
 }
 
 /** For a request to the path `/`. The body is always hashed here, so UNSIGNED-PAYLOAD can never verify. */

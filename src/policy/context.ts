@@ -41,7 +41,8 @@ export class Context {
 
   constructor(resource: string, keys: RequestContext) {
     this.resource = resource;
-    for (const [name, value] of Object.entries(keys)) {
+    for (const name of Object.keys(keys)) {
+      const value = keys[name];
       if (value === undefined) continue;
       const key = canonicalKey(name);
       const entry = entryOf(key, value);

@@ -77,11 +77,13 @@ export async function spawnGateway({
   const log = () => (logFile ? readFileSync(logFile, "utf8") : piped);
 
   const started = await new Promise((resolve, reject) => {
-    createInterface(child.stdout).on(
-      "line",
-      (line) => line.startsWith('{"url"') && resolve(JSON.parse(line)),
-    );
-    child.on("close", (code) => reject(new Error(`certgate serve ended with ${code}: ${log()}`)));
+    const fail = (code) => reject(new Error(`certgate serve ended with ${code}: ${log()}`));
+    child.on("close", fail);
+    createInterface(child.stdout).on("line", (line) => {
+      if (!line.startsWith('{"url"')) return;
+      child.off("close", fail);
+      resolve(JSON.parse(line));
+    });
   });
   const saved = existsSync(started.credentials) ? JSON.parse(readFileSync(started.credentials, "utf8")) : {};
   return {

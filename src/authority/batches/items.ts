@@ -109,7 +109,7 @@ export class ItemSigner {
     );
     return Object.assign(request, this.#destination, {
       validity: item.validity ?? (item.notAfter === undefined ? validity : undefined),
-      values: shared ? { ...shared, ...own } : own,
+      values: shared ? Object.assign({}, shared, own) : own,
       context: { "pki:Protocol": "batch", "pki:DeviceId": item.id, "pki:ServerKeygen": "false" },
     });
   }

@@ -32,7 +32,9 @@ export async function admitDevice(call: Call, request: AdmissionRequest): Promis
   const certificate = mismatch ? undefined : found;
   const objection = certificate ? (objectionTo(call, certificate) ?? unsuitability(certificate)) : mismatch;
 
-  const keys = certificate && { ...certificateKeys(certificate.context), "pki:IssuedTo": certificate.caller };
+  const keys =
+    certificate &&
+    Object.assign(certificateKeys(certificate.context), { "pki:IssuedTo": certificate.caller });
   const access: Access = { action: "pki:JoinNetwork", resource, context: Object.assign({}, facts, keys) };
   const issuerArn = certificate ? caArn(config, certificate.caId) : "unknown";
   const device = deviceCaller(config, { network: objection ? undefined : network.name, issuerArn, serial });

@@ -38,8 +38,8 @@ const IssueCertificate = operation(
   async (call, input) => {
     const { Validity, ValidityNotBefore, IdempotencyToken: token, ...asked } = input;
     const issued = await issue(call, {
-      ...toValidityRequest(Validity, ValidityNotBefore, call.now),
       ca: input.CertificateAuthorityArn,
+      ...toValidityRequest(Validity, ValidityNotBefore, call.now),
       csr: input.Csr,
       template: input.TemplateArn,
       signingAlgorithm: input.SigningAlgorithm,
