@@ -3,7 +3,7 @@ import type { Figure } from "./figure.js";
 import { benchmarkPolicy } from "./policy.js";
 import { startBenchGateway, withPostgres } from "./support/gateway.js";
 import { type Reply, rawRequest, runLoad } from "./support/load.js";
-import { interleave } from "./support/measure.js";
+import { interleave, memoryMegabytes } from "./support/measure.js";
 import { checkIssued, makeApplicants, measureFloor } from "./support/workload.js";
 
 const ITEMS_PER_ROUND = 3000;
@@ -45,6 +45,7 @@ export function measureBatches(): Promise<Figure[]> {
       { name: "Gateway CPU for a certificate in a batch of 1,000", value: full.cpu, unit: "ms" },
       { name: "  against the floor", value: full.cpu / floor.cpu, unit: "times", atMost: 1.6 },
       { name: "In a batch of 100, against the floor", value: small.cpu / floor.cpu, unit: "times" },
+      { name: "Peak resident memory", value: memoryMegabytes(gateway.target.pid, "VmHWM"), unit: "MB" },
     ];
   });
 }

@@ -75,7 +75,8 @@ END;
 $$;
 --> statement-breakpoint
 -- Commits any number of entries in one round trip. Returns the ones it refused, as [{place, refusal}].
-CREATE FUNCTION append_ledger(batch json) RETURNS json LANGUAGE plpgsql AS $$
+-- Left to choose, Postgres would plan each statement again for every batch.
+CREATE FUNCTION append_ledger(batch json) RETURNS json LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
   entries ledger_entry[] := ARRAY(SELECT parsed FROM json_populate_recordset(NULL::ledger_entry, batch) parsed);
   current_revision bigint := (SELECT revision FROM gateway_state);

@@ -61,7 +61,9 @@ export async function hashEvents(
     queries,
     sql`
       SELECT max(id)::text AS last, encode(string_agg(sha256(convert_to(${EVENT_LINE}, 'UTF8')), '' ORDER BY id), 'hex') AS hashes
-      FROM (SELECT * FROM ${auditEvents} WHERE id > ${afterId} AND id <= ${throughId} ORDER BY id LIMIT ${limit}) covered
+      FROM ${auditEvents}
+      WHERE id > ${afterId}
+        AND id <= least(${throughId}, (SELECT min(id) FROM ${auditEvents} WHERE id > ${afterId}) + ${limit - 1})
     `,
   );
   return { lastEventId: Number(row?.last ?? afterId), hashes: Buffer.from(row?.hashes ?? "", "hex") };

@@ -1,8 +1,7 @@
+import { nextTick } from "node:process";
 import { errorCode, isOutage } from "./database.js";
 import type { Ledger, LedgerEntry, Refusals } from "./ledger.js";
 
-/** Two, so that one commit can be prepared while the other waits for the disk. */
-const MAX_COMMITS_IN_FLIGHT = 2;
 const MAX_GROUP_SIZE = 256;
 
 interface Waiter {
@@ -15,8 +14,7 @@ interface Waiter {
 export class GroupedLedger implements Ledger {
   readonly #direct: Ledger;
   #waiting: Waiter[] = [];
-  #inFlight = 0;
-  #isScheduled = false;
+  #isBusy = false;
 
   constructor(direct: Ledger) {
     this.#direct = direct;
@@ -29,17 +27,14 @@ export class GroupedLedger implements Ledger {
     });
   }
 
+  /** One commit at a time: whoever arrives meanwhile makes the next group larger, and so cheaper for each. */
   #schedule(): void {
-    if (this.#isScheduled || this.#inFlight >= MAX_COMMITS_IN_FLIGHT || this.#waiting.length === 0) return;
-    this.#isScheduled = true;
-    // After the requests that have already arrived have had their turn.
-    setImmediate(() => {
-      this.#isScheduled = false;
-      this.#inFlight++;
-      void this.#commit(this.#takeGroup()).finally(() => {
-        this.#inFlight--;
-        this.#schedule();
-      });
+    if (this.#isBusy || this.#waiting.length === 0) return;
+    this.#isBusy = true;
+    // Once the requests that are running in step have all got this far.
+    nextTick(async () => {
+      await this.#commit(this.#takeGroup());
+      this.#isBusy = false;
       this.#schedule();
     });
   }
