@@ -94,11 +94,20 @@ export async function* readRecordedRequests(
   );
   const matching = and(inPeriod(filter), byCallers(filter));
   let span = PAGE_ROWS;
-  for (let newest = range?.last ?? 0; newest >= (range?.first ?? 1); ) {
-    const { page, isFull } = await readPage(queries, and(lte(id, newest), gt(id, newest - span), matching));
+  let newest = range?.last ?? 0;
+  const readNext = (): ReturnType<typeof readPage> | undefined =>
+    newest >= (range?.first ?? 1)
+      ? readPage(queries, and(lte(id, newest), gt(id, newest - span), matching))
+      : undefined;
+
+  for (let reading = readNext(); reading; ) {
+    const { page, isFull } = await reading;
     const last = page.at(-1);
     newest = last && isFull ? last.id - 1 : newest - span;
     span = isFull ? Math.max(span / 2, PAGE_ROWS) : Math.min(span * 2, MAX_SPAN);
+    // The database reads ahead while the caller works. If the caller stops, nobody will ask how that went.
+    reading = readNext();
+    reading?.catch(() => {});
     yield page;
   }
 }

@@ -212,6 +212,17 @@ describe("a name outside the policy", () => {
     expect(items).toMatchObject([{ caller: user.arn, outcome: "denied", action: ISSUE }]);
   });
 
+  it("includes wildcard names, if the policy denies them as docs/policies.md shows", async () => {
+    const { client } = await gateway.user([
+      allow(ISSUE),
+      deny(ISSUE, { "ForAnyValue:StringLike": { "pki:DnsNames": "${*}.*" } }),
+    ]);
+    await expect(client.issueCertificate({ csr: csrFor("*.example.com") })).rejects.toMatchObject({
+      status: 403,
+    });
+    expect((await client.issueCertificate({ csr })).serial).toBeDefined();
+  });
+
   it("does not stop the names inside it", async () => {
     expect((await user.client.issueCertificate({ csr, template })).serial).toBeDefined();
   });
