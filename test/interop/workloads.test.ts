@@ -50,12 +50,12 @@ describe("STS with the AWS CLI and boto3", () => {
     deployer = await saveRole(gateway.admin, trusting({ AWS: (await gateway.admin.whoAmI()).arn }, "sts:*"));
     tokenFile = join(home, "token");
     writeFileSync(tokenFile, `${await issuer.token()}\n`);
-    const assume = `role assume ${workload.name} --web-identity-token-file ${tokenFile} --session-name helper`;
+    const assume = `role assume ${workload.name} --web-identity-token-file ${tokenFile} --session-name profile-test`;
     const config = [
       "[default]",
       `aws_access_key_id = ${gateway.credentials.accessKeyId}`,
       `aws_secret_access_key = ${gateway.credentials.secretAccessKey}`,
-      "[profile helper]",
+      "[profile profile-test]",
       `credential_process = ${process.execPath} ${CLI} ${assume} --format credential-process`,
       "[profile pod]",
       `role_arn = ${workload.arn}`,
@@ -90,8 +90,8 @@ describe("STS with the AWS CLI and boto3", () => {
   });
 
   it("the CLI signs in through credential_process", async () => {
-    const { Arn } = parsed(await aws("get-caller-identity", "--profile", "helper"));
-    expect(Arn).toContain(`assumed-role/${workload.name}/helper`);
+    const { Arn } = parsed(await aws("get-caller-identity", "--profile", "profile-test"));
+    expect(Arn).toContain(`assumed-role/${workload.name}/profile-test`);
   });
 
   // Older botocore has no setting for the endpoint of this exchange, so its provider is handed a client that has one.
