@@ -6,7 +6,7 @@ import { type Reply, rawRequest, runLoad } from "./support/load.js";
 import { interleave, memoryMegabytes } from "./support/measure.js";
 import { checkIssued, makeApplicants, measureFloor } from "./support/workload.js";
 
-const ITEMS_PER_ROUND = 3000;
+const ITEMS_PER_ROUND = 6000;
 
 function checkBatch({ body }: Reply): void {
   const { items, chain, failedCount, manifest } = JSON.parse(body.toString());

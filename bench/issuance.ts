@@ -4,7 +4,7 @@ import { runLoad } from "./support/load.js";
 import { interleave } from "./support/measure.js";
 import { makeApplicants, measureFloor } from "./support/workload.js";
 
-const REQUESTS = 4000;
+const REQUESTS = 8000;
 
 /** The gateway's CPU for each certificate, against the bare cryptography. */
 export function measureIssuance(): Promise<Figure[]> {

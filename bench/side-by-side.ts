@@ -7,7 +7,7 @@ import { type LoadResult, runLoad } from "./support/load.js";
 import { interleave } from "./support/measure.js";
 import { makeApplicants } from "./support/workload.js";
 
-const REQUESTS = 4000;
+const REQUESTS = 8000;
 
 /** certgate beside step-ca and cfssl, all over TLS, with the same CSRs. */
 export function measurePeers(): Promise<Figure[]> {
@@ -34,7 +34,7 @@ export function measurePeers(): Promise<Figure[]> {
     const results = await interleave({
       certgate: () => runLoad(load),
       stepCa: await contestant(startStepCa()),
-      cfssl: await contestant(startCfssl(postgres), REQUESTS / 2),
+      cfssl: await contestant(startCfssl(postgres), REQUESTS / 4),
       cfsslAlone: await contestant(startCfssl()),
     });
     const { certgate, stepCa, cfssl } = results;
