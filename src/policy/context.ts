@@ -1,5 +1,6 @@
 import { quote } from "../common/errors.js";
 import { canonicalKey, isSubjectKey } from "./catalogue/subject.js";
+import { POLICY_LIMITS } from "./model.js";
 
 /** Condition keys, in any case, and their values. An empty list is an absent key. */
 export type RequestContext = Readonly<Record<string, string | readonly string[]>>;
@@ -33,11 +34,14 @@ function merge(first: ContextEntry, second: ContextEntry): ContextEntry {
   return first.shape === "list" && second.shape === "list" ? { values, shape: "list" } : singleValued(values);
 }
 
+/** Shared by all requests, since they bring the same ARNs, addresses and numbers again and again. */
+const parsed = new WeakMap<Parser<unknown>, Map<string, unknown>>();
+const MAX_PARSED = 1000;
+
 /** One request's resource and keys, each normalised and parsed once. */
 export class Context {
   readonly resource: string;
   private readonly entries = new Map<string, ContextEntry>();
-  private readonly parsed = new Map<Parser<unknown>, Map<string, unknown>>();
 
   constructor(resource: string, keys: RequestContext) {
     this.resource = resource;
@@ -56,15 +60,16 @@ export class Context {
   }
 
   parse<Parsed>(parser: Parser<Parsed>, text: string): Parsed {
-    let results = this.parsed.get(parser);
+    let results = parsed.get(parser);
     if (!results) {
       results = new Map();
-      this.parsed.set(parser, results);
+      parsed.set(parser, results);
     }
     let result = results.get(text);
     if (result === undefined && !results.has(text)) {
       result = parser(text);
-      results.set(text, result);
+      if (results.size >= MAX_PARSED) results.clear();
+      if (text.length <= POLICY_LIMITS.valueLength) results.set(text, result);
     }
     return result as Parsed;
   }

@@ -58,10 +58,10 @@ async function readPage(
   queries: Queries,
   where: SQL | undefined,
 ): Promise<{ page: RecordedRequest[]; isFull: boolean }> {
-  const [result] = await rowsOf<{ matched: number; page: string | null }>(
+  const [result] = await rowsOf<{ matched: number; page: string }>(
     queries,
     sql`
-      SELECT count(*)::integer AS matched, string_agg(line, ',') FILTER (WHERE fits) AS page
+      SELECT count(*)::integer AS matched, concat('[', string_agg(line, ',') FILTER (WHERE fits), ']') AS page
       FROM (
         SELECT line, sum(octet_length(line)) OVER (ORDER BY id DESC ROWS UNBOUNDED PRECEDING) - octet_length(line) < ${MAX_PAGE_BYTES} AS fits
         FROM (
@@ -74,7 +74,7 @@ async function readPage(
       ) sized
     `,
   );
-  const page: RecordedRequest[] = JSON.parse(`[${result?.page ?? ""}]`);
+  const page: RecordedRequest[] = JSON.parse(result?.page ?? "[]");
   page.sort((left, right) => right.id - left.id);
   return { page, isFull: page.length === PAGE_ROWS || page.length < (result?.matched ?? 0) };
 }
