@@ -50,6 +50,9 @@ async function measureOn(
     csr: makeCsr({ subject: `/CN=${host}`, extensions: [`subjectAltName=DNS:${host}`] }).csr,
   });
   await execute(COPY_EVENT);
+  // Real events arrive over days. Signing and vacuuming these all at once must not fall into a round.
+  await api.admin.createAuditCheckpoint();
+  await execute("VACUUM ANALYZE audit_events");
 
   const seconds: number[] = [];
   const waits: number[] = [];

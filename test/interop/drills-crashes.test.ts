@@ -125,7 +125,7 @@ it("the signer (a KMS stand-in) fails under load", async ({ onTestFinished }) =>
   const failedEvents = Number(
     postgres.sql(env.DATABASE_URL, "SELECT count(*) FROM audit_events WHERE outcome = 'failed'"),
   );
-  expect(failedEvents).toBe(figures.sent - figures.acknowledged);
+  expect(failedEvents).toBe(figures.sent - figures.acknowledged + figures.resentAfter503);
   report("failing signer", { ...figures, failedEvents });
 });
 

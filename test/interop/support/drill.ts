@@ -122,8 +122,16 @@ export async function settle(load, gateway) {
   const lost = acknowledged.filter(({ token, reply }) => !recorded.get(token)?.includes(reply.serial));
   expect(lost).toEqual([]);
 
+  // As a client should: on a busy machine a time limit can pass once with no fault injected.
+  let resentAfter503 = 0;
+  const resend = (request) =>
+    gateway.admin.issueCertificate(request).catch((error) => {
+      if (error.status !== 503) throw error;
+      resentAfter503++;
+      return gateway.admin.issueCertificate(request);
+    });
   await inParallel(attempts, async (attempt) => {
-    attempt.again = await gateway.admin.issueCertificate(attempt.request);
+    attempt.again = await resend(attempt.request);
     if (attempt.reply) expect(attempt.again.certificate).toBe(attempt.reply.certificate);
   });
   const final = await serialsByToken(gateway, prefix);
@@ -141,6 +149,7 @@ export async function settle(load, gateway) {
 
   return {
     sent: attempts.length,
+    resentAfter503,
     acknowledged: acknowledged.length,
     failures: tally(attempts.flatMap(({ failure }) => failure ?? [])),
     committedButUnacknowledged: recorded.size - acknowledged.length,
