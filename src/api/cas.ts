@@ -61,7 +61,7 @@ const caSummarySchema = z.object({
   id: z.string(),
   arn: z.string(),
   type: caTypeSchema,
-  status: z.enum(["PENDING_CERTIFICATE", "ACTIVE", "DISABLED", "EXPIRED", "REVOKED", "DELETED"]),
+  status: z.enum(["PENDING_CERTIFICATE", "ACTIVE", "DISABLED", "EXPIRED", "REVOKED", "DELETED", "FAILED"]),
   isDefault: z.boolean(),
   subject: z.string(),
   issuer: z.string().optional(),

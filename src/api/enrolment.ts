@@ -11,6 +11,7 @@ import {
   pageSchema,
   savedFields,
   timeSchema,
+  unreadable,
 } from "./shared.js";
 
 /** The label that a path without one stands for. It works before anybody saves it. */
@@ -195,7 +196,7 @@ export const enrolmentEndpoints = {
     path: "/v1/trust-anchors",
     summary: "List trust anchors",
     input: z.strictObject(pageInput),
-    output: pageSchema(trustAnchorSchema),
+    output: pageSchema(trustAnchorSchema).extend({ unreadable }),
   }),
   deleteTrustAnchor: endpoint({
     method: "DELETE",

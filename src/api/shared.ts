@@ -52,6 +52,11 @@ export function pageSchema<Item extends z.ZodType>(
   });
 }
 
+export const unreadable = z
+  .array(z.string())
+  .optional()
+  .describe("Stored entries that this version cannot read, and that are therefore not among the items");
+
 export const expectedVersion = z
   .int()
   .min(0)

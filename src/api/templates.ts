@@ -13,6 +13,7 @@ import {
   pageInput,
   pageSchema,
   timeSchema,
+  unreadable,
 } from "./shared.js";
 
 const version = z.int32().min(1).optional();
@@ -61,7 +62,7 @@ export const templateEndpoints = {
       builtIn: z.boolean().optional().describe("Only built-in, or only custom, ones"),
       ...pageInput,
     }),
-    output: pageSchema(summarySchema),
+    output: pageSchema(summarySchema).extend({ unreadable }),
   }),
   deleteTemplate: endpoint({
     method: "DELETE",

@@ -5,6 +5,7 @@ import { ALLOW_EVERYTHING, resolveCaller } from "../identity/caller.js";
 import { GATEWAY, gatewayRecord, POLICIES, SINGLETON, USERS } from "../identity/records.js";
 import { SESSION_KEY_ID } from "../identity/session-token.js";
 import { createCsr } from "../keys/signer.js";
+import { RECOVERY_ID_PREFIX } from "../policy/stored.js";
 import { Config } from "../store/config.js";
 import { loadConfig, lockConfig } from "../store/config-store.js";
 import { directLedger, type LedgerEntry } from "../store/ledger.js";
@@ -57,7 +58,7 @@ export async function bootstrap(gateway: Gateway, options: BootstrapOptions): Pr
     await stageCa(gateway, edit, { id: rootId, parentId: undefined }),
     await stageCa(gateway, edit, { id: issuingId, parentId: rootId }),
   ];
-  const credentials = stageAdmin(gateway, edit, ADMIN);
+  const credentials = stageAdmin(gateway, edit, { name: ADMIN, id: randomId("CGUS") });
   const { event } = systemCall(gateway, edit).authorize({ action: "pki:PutUser", resource: WHOLE_GATEWAY });
   event.detail.changes = edit.summary();
 
@@ -71,19 +72,24 @@ export async function bootstrap(gateway: Gateway, options: BootstrapOptions): Pr
   });
 }
 
-/** For an operator who holds the database and the master key, and has lost every admin key. */
+/** For an operator who holds the database and the master key, and whom no admin key lets in any more. */
 export function recoverAdmin(gateway: Gateway): Promise<AdminCredentials> {
   return gateway.runAsSystem((call) =>
     call.edit((edit) => {
       call.authorize({ action: "pki:PutUser", resource: WHOLE_GATEWAY });
-      return stageAdmin(gateway, edit, `recovery-${call.config.revision}`);
+      const name = `recovery-${call.config.revision}`;
+      return stageAdmin(gateway, edit, { name, id: randomId(RECOVERY_ID_PREFIX) });
     }),
   );
 }
 
-function stageAdmin(gateway: Gateway, edit: ConfigEdit, name: string): AdminCredentials {
+function stageAdmin(
+  gateway: Gateway,
+  edit: ConfigEdit,
+  { name, id }: { name: string; id: string },
+): AdminCredentials {
   edit.put(POLICIES, name, { document: ALLOW_EVERYTHING });
-  edit.put(USERS, name, { id: randomId("CGUS"), policies: [name], groups: [], tags: {} });
+  edit.put(USERS, name, { id, policies: [name], groups: [], tags: {} });
   const { region, defaultCaId } = gatewayRecord(edit.config);
   return { ...stageAccessKey(gateway, edit, { user: name }), region, caArn: caArn(edit.config, defaultCaId) };
 }

@@ -5,15 +5,15 @@ import { type StoredCertificate, statusOf } from "../store/certificates.js";
 import { type Config, cachedPer } from "../store/config.js";
 import { decodeCertificate } from "../x509/certificate.js";
 import { findExtension, subjectAltName } from "../x509/extensions.js";
-import { certificatesToPem, toPem } from "../x509/pem.js";
-import { CAS, type Ca, caArn, chainOf } from "./ca/record.js";
+import { toPem } from "../x509/pem.js";
+import { CAS, type Ca, caArn } from "./ca/record.js";
 import type { IssuedCertificate } from "./issuance.js";
 
 type Identified = Pick<IssuedCertificate, "serial" | "caId" | "template" | "notBefore" | "notAfter">;
 type IssuedView = z.output<typeof issuedSchema>;
 type SummaryView = z.output<typeof certificateSummarySchema>;
 
-const pemChain = cachedPer((ca: Ca) => certificatesToPem(chainOf(ca).map(({ der }) => der)));
+const pemChain = cachedPer(({ body }: Ca) => (body.certificate ?? "") + (body.chain ?? ""));
 
 /** The chain above a certificate: its CA first, the root last. */
 export function chainPem(config: Config, caId: string): string {

@@ -37,6 +37,8 @@ function asksOnlyWho({ key, reads }: Condition): boolean {
 
 /** The principals that a policy lets in, or spares from a Deny, by name. */
 function favouredBy(policy: Policy | undefined): string[] {
+  // Once it is mended, it may favour anyone whom it mentions.
+  if (policy?.fault !== undefined) return JSON.stringify(policy.document ?? "").match(/arn:[^"]+/g) ?? [];
   return (policy?.statements ?? []).flatMap(({ effect, principals }) =>
     principals && (effect === "Allow") !== principals.negated
       ? principals.entries.map(({ value }) => value)

@@ -6,12 +6,14 @@ import { eraseExpiredKeys } from "./batches/store.js";
 import { purgeDeletedCas } from "./ca/purge.js";
 import type { Gateway } from "./gateway.js";
 import { refreshRevocationServices } from "./revocation/refresh.js";
+import { reportUnreadableEntries } from "./unreadable.js";
 
 /** Each is safe to run at any time, on several instances at once. */
 const JOBS: Readonly<Record<string, (gateway: Gateway) => Promise<unknown>>> = {
   checkpointAuditLog,
   refreshRevocationServices,
   purgeDeletedCas,
+  reportUnreadableEntries,
   eraseExpiredKeys: (gateway) => eraseExpiredKeys(gateway.queries, gateway.now()),
   deleteExpired: (gateway) => deleteExpired(gateway.queries, gateway.now()),
 };

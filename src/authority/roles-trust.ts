@@ -5,12 +5,13 @@ import { iamArn, type RoleRecord } from "../identity/records.js";
 import type { Condition } from "../policy/conditions.js";
 import { type Action, compilePolicy, type Policy } from "../policy/index.js";
 import type { Statement } from "../policy/model.js";
+import { loadPolicy } from "../policy/stored.js";
 import type { PolicyValue } from "../policy/variables.js";
 import { type Config, cachedPer, type Entry } from "../store/config.js";
 import { checkReferences } from "./policy-uses.js";
 
 export const trustPolicyOf: (role: Entry<RoleRecord>) => Policy = cachedPer(({ name, version, body }) =>
-  compilePolicy(body.trustPolicy, { name: `trust/${name}`, version, kind: "trust" }),
+  loadPolicy(body.trustPolicy, { name: `trust/${name}`, version, kind: "trust" }),
 );
 
 function federated({ principals }: Statement): string[] {

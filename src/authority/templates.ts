@@ -4,7 +4,9 @@ import { badInput, conflict, type GatewayError, notFound, quote } from "../commo
 import { didYouMean } from "../common/suggest.js";
 import { formatTime } from "../common/time.js";
 import { requireEntry } from "../identity/records.js";
-import { type Config, cachedPer, defineKind, type Entry, type Kind } from "../store/config.js";
+import { type Config, defineKind, type Entry, type Kind } from "../store/config.js";
+import { entryReader, entryUnreadable } from "../store/entry-reader.js";
+import { loadTemplate } from "../templates/compile.js";
 import {
   BUILT_IN_TEMPLATES,
   compileTemplate,
@@ -18,7 +20,7 @@ import {
 import { type Resource, WHOLE_GATEWAY } from "./access.js";
 import type { Call } from "./call.js";
 import type { ConfigEdit } from "./edit.js";
-import { DELETED, pageByName } from "./views.js";
+import { DELETED, namesIfAny, pageByName } from "./views.js";
 
 type Api = typeof templateEndpoints;
 type Summary = Output<Api["listTemplates"]>["items"][number];
@@ -37,38 +39,53 @@ export const TEMPLATES: Kind<TemplateRecord> = defineKind("template");
  * Each version, named `Name/V2`, as a configuration holds only the latest of an entry. A retired one
  * is kept, to decode the certificates that it issued.
  */
-const VERSIONS: Kind<VersionRecord> = defineKind("templateVersion", "template version");
+export const TEMPLATE_VERSIONS: Kind<VersionRecord> = defineKind("templateVersion", "template version");
 
 const versionName = (name: string, version: number): string => `${name}/V${version}`;
 
-const compiled = cachedPer(({ name: reference, body }: Entry<TemplateRecord>): Template => {
+const compiled = entryReader(TEMPLATE_VERSIONS, ({ name: reference, body }): Template => {
   const { name, version } = parseTemplateReference(reference);
-  return compileTemplate(name, version as number, body.definition);
+  return loadTemplate(name, version as number, body.definition);
 });
 
-function usableEntry(config: Config, name: string, version: number): Entry<VersionRecord> | undefined {
-  const entry = config.get(VERSIONS, versionName(name, version));
+export const templateFault: (entry: Entry<VersionRecord>) => string | undefined = compiled.faultOf;
+
+/** A name stays with the custom template that had it first, if a later catalogue brings in the same. */
+function findBuiltIn(config: Config, name: string): Template | undefined {
+  return config.lastVersion(TEMPLATES, name) === 0 ? BUILT_IN_TEMPLATES.get(name) : undefined;
+}
+
+function builtIns(config: Config): Template[] {
+  return [...BUILT_IN_TEMPLATES.keys()].flatMap((name) => findBuiltIn(config, name) ?? []);
+}
+
+function usableEntry(
+  config: Config,
+  name: string,
+  version: number = config.lastVersion(TEMPLATES, name),
+): Entry<VersionRecord> | undefined {
+  const entry = config.get(TEMPLATE_VERSIONS, versionName(name, version));
   return entry?.body.retired ? undefined : entry;
 }
 
 function findTemplate(config: Config, name: string, version: number | undefined): Template | undefined {
-  const builtIn = BUILT_IN_TEMPLATES.get(name);
+  const builtIn = findBuiltIn(config, name);
   if (builtIn) return (version ?? builtIn.version) === builtIn.version ? builtIn : undefined;
-  const entry = usableEntry(config, name, version ?? config.lastVersion(TEMPLATES, name));
-  return entry && compiled(entry);
+  const entry = usableEntry(config, name, version);
+  return entry && compiled.require(entry);
 }
 
 /** The template that a certificate's record names, as `Name/V2`, even if retired. Never issue from it. */
 export function recordedTemplate(config: Config, reference: string): Template | undefined {
-  const entry = config.get(VERSIONS, reference);
-  if (entry) return compiled(entry);
+  const entry = config.get(TEMPLATE_VERSIONS, reference);
+  if (entry) return compiled.ifReadable(entry);
   const { name, version } = parseTemplateReference(reference);
   return findTemplate(config, name, version);
 }
 
 /** No version of the template, retired or not, is higher. Zero for a name that was never used. */
 export function newestVersionEver(config: Config, name: string): number {
-  return BUILT_IN_TEMPLATES.get(name)?.version ?? config.lastVersion(TEMPLATES, name);
+  return findBuiltIn(config, name)?.version ?? config.lastVersion(TEMPLATES, name);
 }
 
 /** Takes an ARN or a name, with or without a version. */
@@ -77,9 +94,7 @@ export function resolveTemplate(config: Config, reference: string): Template {
   const template = findTemplate(config, name, version);
   if (template) return template;
   // This comes before any authorization, so custom names are not offered.
-  const hint = BUILT_IN_TEMPLATES.has(name)
-    ? "; it has only V1"
-    : didYouMean(name, BUILT_IN_TEMPLATES.keys());
+  const hint = findBuiltIn(config, name) ? "; it has only V1" : didYouMean(name, BUILT_IN_TEMPLATES.keys());
   throw badInput("template_unknown", `There is no template ${quote(reference)}${hint}`, {
     field: "template",
   });
@@ -87,8 +102,8 @@ export function resolveTemplate(config: Config, reference: string): Template {
 
 /** Every template that a request can use: the built-in ones, and each version of the custom ones. */
 export function usableTemplates(config: Config): Template[] {
-  const custom = config.list(VERSIONS).filter(({ body }) => !body.retired);
-  return [...BUILT_IN_TEMPLATES.values(), ...custom.map(compiled)];
+  const custom = config.list(TEMPLATE_VERSIONS).filter(({ body }) => !body.retired);
+  return [...builtIns(config), ...custom.flatMap((entry) => compiled.ifReadable(entry) ?? [])];
 }
 
 export function listTemplateArns(config: Config): string[] {
@@ -115,7 +130,7 @@ function noSuchTemplate(name: string, version: number | undefined): GatewayError
 
 function summaryView(config: Config, template: Template): Summary {
   const { definition: _, ...summary } = describeTemplate(template);
-  const entry = config.get(VERSIONS, versionName(template.name, template.version));
+  const entry = config.get(TEMPLATE_VERSIONS, versionName(template.name, template.version));
   return { ...summary, ...(entry && { savedAt: formatTime(entry.savedAt), savedBy: entry.savedBy }) };
 }
 
@@ -148,7 +163,7 @@ export function stageTemplate(
   }
 
   const { version } = edit.put(TEMPLATES, name, { definition });
-  edit.put(VERSIONS, versionName(name, version), { definition });
+  edit.put(TEMPLATE_VERSIONS, versionName(name, version), { definition });
   return { ...templateView(edit.config, name), created: !edit.base.get(TEMPLATES, name) };
 }
 
@@ -159,7 +174,7 @@ export function stageTemplateDeletion(
 ): typeof DELETED {
   const { name, version } = input;
   call.authorize({ action: "pki:DeleteTemplate", resource: templateResource(name) });
-  if (BUILT_IN_TEMPLATES.has(name)) {
+  if (findBuiltIn(edit.config, name)) {
     throw badInput("template_name_reserved", `${name} is built in; to stop its use, deny it by policy`);
   }
   const newest = requireEntry(edit.config, TEMPLATES, name);
@@ -176,7 +191,7 @@ export function stageTemplateDeletion(
     (entry) => version === undefined || versionOf(entry) === version,
   );
   if (retiring.length === 0) throw noSuchTemplate(name, version);
-  for (const entry of retiring) edit.put(VERSIONS, entry.name, { ...entry.body, retired: true });
+  for (const entry of retiring) edit.put(TEMPLATE_VERSIONS, entry.name, { ...entry.body, retired: true });
   if (version === undefined) edit.delete(TEMPLATES, name);
   return DELETED;
 }
@@ -186,6 +201,11 @@ export function getTemplate(
   { name, version }: Input<Api["getTemplate"]>,
 ): Output<Api["getTemplate"]> {
   call.authorize({ action: "pki:GetTemplate", resource: templateResource(name) });
+  const entry = usableEntry(call.config, name, version);
+  const fault = entry && templateFault(entry);
+  // With the definition, which whoever mends it needs.
+  if (entry && fault)
+    throw entryUnreadable(TEMPLATE_VERSIONS.label, entry.name, { fault, stored: entry.body.definition });
   return templateView(call.config, name, version);
 }
 
@@ -199,11 +219,17 @@ export function getTemplateSchema(
 export function listTemplates(call: Call, input: Input<Api["listTemplates"]>): Output<Api["listTemplates"]> {
   call.authorize({ action: "pki:ListTemplates", resource: WHOLE_GATEWAY });
   const { config } = call;
-  const names = [
-    ...(input.builtIn === false ? [] : BUILT_IN_TEMPLATES.values()),
-    ...(input.builtIn === true ? [] : config.list(TEMPLATES)),
+  const newest = input.builtIn
+    ? []
+    : config.list(TEMPLATES).flatMap(({ name }) => usableEntry(config, name) ?? []);
+  const templates = [
+    ...(input.builtIn === false ? [] : builtIns(config)),
+    ...newest.flatMap((entry) => compiled.ifReadable(entry) ?? []),
   ].sort((left, right) => (left.name < right.name ? -1 : 1));
-  return pageByName(names, input, ({ name }) => summaryView(config, resolveTemplate(config, name)));
+  return {
+    ...pageByName(templates, input, (template) => summaryView(config, template)),
+    unreadable: namesIfAny(newest.filter(templateFault)),
+  };
 }
 
 export function previewDefinition(

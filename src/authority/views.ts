@@ -26,6 +26,10 @@ export function pageByName<Source extends { name: string }, View>(
   return { items: shown.map(view), nextCursor: remaining.length > limit ? shown.at(-1)?.name : undefined };
 }
 
+export function namesIfAny(entries: readonly Entry<unknown>[]): string[] | undefined {
+  return entries.length > 0 ? entries.map(({ name }) => name) : undefined;
+}
+
 export const DELETED = { deleted: true } as const;
 
 export function badCursor(): GatewayError {

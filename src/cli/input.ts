@@ -6,6 +6,7 @@ import { everyItem, type Page } from "../client/index.js";
 import { badInput, messageOf } from "../common/errors.js";
 import { isRecord, parseJson } from "../common/json.js";
 import { hasCode } from "../runtime/files.js";
+import { remark } from "./output.js";
 
 /** `-` is standard input. */
 export async function readInputFile(path: string): Promise<Buffer> {
@@ -60,10 +61,16 @@ export function instant(text: string): string {
 }
 
 export async function allItems<Item>(
-  fetchPage: (cursor: string | undefined) => Promise<Page<Item>>,
+  fetchPage: (cursor: string | undefined) => Promise<Page<Item> & { unreadable?: string[] | undefined }>,
 ): Promise<Item[]> {
   const items: Item[] = [];
-  for await (const item of everyItem(fetchPage)) items.push(item);
+  const notingGaps = async (cursor: string | undefined): Promise<Page<Item>> => {
+    const page = await fetchPage(cursor);
+    if (cursor === undefined && page.unreadable)
+      remark(`Left out, as the gateway cannot read what is stored: ${page.unreadable.join(", ")}`);
+    return page;
+  };
+  for await (const item of everyItem(notingGaps)) items.push(item);
   return items;
 }
 

@@ -14,7 +14,7 @@ const ID_ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567";
 const TOKEN = /^cgk_([A-Z2-7]{20})_[0-9a-f]{48}$/;
 
 /** Twenty characters, like AWS's ids. The prefixes are our own, so that secret scanners do not mistake them. */
-export function randomId(prefix: "CGAK" | "CGSK" | "CGUS" | "CGRO"): string {
+export function randomId(prefix: "CGAK" | "CGSK" | "CGUS" | "CGRO" | "CGRC"): string {
   return prefix + Array.from({ length: 16 }, () => ID_ALPHABET[randomInt(ID_ALPHABET.length)]).join("");
 }
 

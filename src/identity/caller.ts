@@ -6,6 +6,7 @@ import {
   type RequestContext,
   type RequestPrincipal,
 } from "../policy/index.js";
+import { loadPolicy } from "../policy/stored.js";
 import { type Config, cachedPer, type Entry } from "../store/config.js";
 import {
   ACCESS_KEYS,
@@ -84,7 +85,7 @@ export function credentialsRefused(reason: string): GatewayError {
 }
 
 export const compiledPolicy: (entry: Entry<PolicyRecord>) => Policy = cachedPer(({ name, version, body }) =>
-  compilePolicy(body.document, { name, version }),
+  loadPolicy(body.document, { name, version }),
 );
 
 // A missing policy is an error: leaving out a Deny could allow something.
@@ -222,7 +223,7 @@ export function overrideTags(base: Tags, overrides: Tags): Tags {
 }
 
 const inlinePolicy = cachedPer((identity: SessionIdentity) =>
-  compilePolicy(identity.policy, { name: "session" }),
+  loadPolicy(identity.policy, { name: "session" }),
 );
 
 function sessionPolicies(config: Config, identity: SessionIdentity): Policy[] | undefined {

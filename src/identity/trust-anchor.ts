@@ -1,6 +1,8 @@
 import { Buffer } from "node:buffer";
+import { DerError } from "../asn1/tags.js";
 import { formatTime } from "../common/time.js";
-import { type Config, cachedPer, defineKind, type Entry, type Kind } from "../store/config.js";
+import { type Config, defineKind, type Entry, type Kind } from "../store/config.js";
+import { entryReader } from "../store/entry-reader.js";
 import { type Certificate, readCertificates } from "../x509/certificate.js";
 import { findSignatureFault } from "../x509/chain.js";
 import {
@@ -34,9 +36,17 @@ export function trustAnchorArn(config: Config, name: string): string {
   return `arn:aws:iam::${gatewayRecord(config).account}:trust-anchor/${name}`;
 }
 
-export const certificatesOf: (anchor: TrustAnchor) => readonly [Certificate, ...Certificate[]] = cachedPer(
-  ({ body }) => readCertificates(body.certificates, "The trust anchor"),
+const certificates = entryReader(TRUST_ANCHORS, ({ body }) =>
+  readCertificates(body.certificates, "The trust anchor"),
 );
+
+export const certificatesOf: (anchor: TrustAnchor) => readonly [Certificate, ...Certificate[]] =
+  certificates.require;
+
+/** For a search among all anchors: one that cannot be read has none, and so vouches for nobody. */
+export function knownCertificatesOf(anchor: TrustAnchor): readonly Certificate[] {
+  return certificates.ifReadable(anchor) ?? [];
+}
 
 /** A CRL whose signature has been checked. */
 export interface AnchorCrl extends UnverifiedCrl {
@@ -56,11 +66,30 @@ export function verifyCrl(crl: UnverifiedCrl, cas: readonly Certificate[]): Anch
   return signer && { ...crl, signer, scope: scopeOf(crl), index: indexEntries(crl) };
 }
 
-export const crlsOf: (anchor: TrustAnchor) => readonly AnchorCrl[] = cachedPer((anchor) =>
-  anchor.body.crls.flatMap(
-    (base64) => verifyCrl(decodeCrl(Buffer.from(base64, "base64")), certificatesOf(anchor)) ?? [],
-  ),
+/** Undefined if it cannot be read, or none of these CAs signed it. */
+export function readStoredCrl(base64: string, cas: readonly Certificate[]): AnchorCrl | undefined {
+  try {
+    return verifyCrl(decodeCrl(Buffer.from(base64, "base64")), cas);
+  } catch (error) {
+    if (error instanceof DerError) return undefined;
+    throw error;
+  }
+}
+
+// Without one of its CRLs an anchor could pass a revoked certificate, so it is all or nothing.
+const crls = entryReader(TRUST_ANCHORS, (anchor) =>
+  anchor.body.crls.map((base64) => {
+    const crl = readStoredCrl(base64, certificatesOf(anchor));
+    if (!crl) throw new Error("One of its CRLs is malformed, or its signature does not verify");
+    return crl;
+  }),
 );
+
+export const crlsOf: (anchor: TrustAnchor) => readonly AnchorCrl[] = crls.require;
+
+export function anchorFault(anchor: TrustAnchor): string | undefined {
+  return certificates.faultOf(anchor) ?? crls.faultOf(anchor);
+}
 
 export function isCurrent({ nextUpdate }: UnverifiedCrl, now: Date): boolean {
   return nextUpdate !== undefined && now <= nextUpdate;
@@ -79,12 +108,12 @@ export function findRevocationFault(
 ): string | undefined {
   for (const [place, certificate] of path.slice(0, -1).entries()) {
     const issuer = path[place + 1] as Certificate;
-    const crls = crlsOf(anchor).filter(({ signer }) => isSameCa(signer, issuer));
+    const held = crlsOf(anchor).filter(({ signer }) => isSameCa(signer, issuer));
     // A listing counts however old its CRL is.
-    const since = crls.map(({ index }) => revocationDate(index, certificate)).find(Boolean);
+    const since = held.map(({ index }) => revocationDate(index, certificate)).find(Boolean);
     if (since) return `${describeCertificate(certificate)} was revoked at ${formatTime(since)}`;
 
-    const isCovered = crls.some((crl) => isCurrent(crl, now) && isInScope(crl.scope, certificate));
+    const isCovered = held.some((crl) => isCurrent(crl, now) && isInScope(crl.scope, certificate));
     if (!isCovered && anchor.body.revocation !== "none") {
       return `the gateway has no current CRL from ${describeCertificate(issuer)} that covers ${describeCertificate(certificate)}; an admin must upload one`;
     }

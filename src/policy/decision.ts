@@ -26,6 +26,7 @@ const statementRefSchema = z.object({
   sid: z.string().optional(),
   effect: z.enum(["Allow", "Deny"]),
   conditions: z.array(conditionReportSchema).optional().describe("For a Deny, the conditions that fired"),
+  unreadable: z.boolean().optional().describe("The stored policy cannot be read, and so denies everything"),
 });
 
 const nearMissSchema = statementRefSchema.extend({ failed: z.array(conditionReportSchema) });

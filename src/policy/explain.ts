@@ -25,9 +25,14 @@ function quoted(values: readonly string[]): string {
   );
 }
 
-function nameStatement({ layer, policy, version, index, sid }: StatementRef): string {
+function namePolicy({ layer, policy, version }: StatementRef): string {
+  return `${LAYER_NAMES[layer]} ${quote(policy)}${version === undefined ? "" : ` (version ${version})`}`;
+}
+
+function nameStatement(reference: StatementRef): string {
+  const { index, sid } = reference;
   const statement = sid === undefined ? `Statement[${index}]` : `statement ${quote(sid)}`;
-  return `${statement} of ${LAYER_NAMES[layer]} ${quote(policy)}${version === undefined ? "" : ` (version ${version})`}`;
+  return `${statement} of ${namePolicy(reference)}`;
 }
 
 function valueSeen({ key, actual, offending }: ConditionReport): string {
@@ -58,6 +63,13 @@ function sentences({ decision, layer = "identity", statements, nearMisses, error
   if (error !== undefined) return `Denied because the policies could not be evaluated: ${error}.`;
   if (decision === "allowed") return `Allowed by ${statements.map(nameStatement).join(" and ")}.`;
 
+  const unreadable = statements.find((statement) => statement.unreadable);
+  if (unreadable) {
+    return (
+      `Denied because this version of certgate cannot read the stored ${namePolicy(unreadable)}. ` +
+      "An admin must save it again; if it stops every admin, `certgate init --recover-admin` makes one who can."
+    );
+  }
   const [deny] = statements;
   if (deny) {
     const why = deny.conditions?.length ? `: ${describeConditions(deny.conditions, "meets")}` : "";

@@ -118,6 +118,7 @@ function readSid({ reader, kind, members, path }: Source, taken: Set<string>): s
   const sid = members.Sid;
   const sidPath = [...path, "Sid"];
   if (sid === undefined || sid === "") return undefined;
+  if (reader.isStored && typeof sid === "string") return sid;
   // AWS's own tools put hyphens in the Sids of resource policies.
   if (typeof sid !== "string" || (kind !== "resource" && !SID.test(sid))) {
     return reader.fault(sidPath, "The Sid is not valid", "Use only the letters A to Z and digits");
@@ -167,7 +168,7 @@ function readStatements(
   if (member === undefined || items.length === 0) {
     return reader.fault(["Statement"], "The policy has no statement", "Add at least one");
   }
-  if (items.length > POLICY_LIMITS.statements) {
+  if (!reader.isStored && items.length > POLICY_LIMITS.statements) {
     reader.tooLarge(["Statement"], `The policy has more than ${POLICY_LIMITS.statements} statements`);
   }
 
@@ -185,12 +186,16 @@ function readStatements(
   return statements;
 }
 
-/** The well-formed statements of a document, and its faults of grammar. */
+/**
+ * The well-formed statements of a document, and its faults of grammar. Stored documents come through here too,
+ * so a new rule belongs in checks/strict.ts.
+ */
 export function readPolicy(
   document: unknown,
   kind: PolicyKind,
+  { isStored = false }: { isStored?: boolean } = {},
 ): { statements: Statement[]; problems: Problem[] } {
-  const reader = new DocumentReader();
+  const reader = new DocumentReader(isStored);
   const statements = readStatements(reader, document, kind) ?? [];
   return { statements, problems: reader.problems };
 }

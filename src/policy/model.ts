@@ -27,6 +27,8 @@ export interface Policy {
   readonly document: unknown;
   /** The compiled form, for the engine's own use. */
   readonly statements: readonly Statement[];
+  /** Why a stored document cannot be read. The statements are then not its own, and deny. */
+  readonly fault?: string;
 }
 
 export const POLICY_LIMITS = {

@@ -17,6 +17,12 @@ export class DocumentReader {
   private valueCount = 0;
   private totalLength = 0;
   private oversized = false;
+  /** The document was accepted once, so limits and rules of style, which may have tightened since, do not apply. */
+  readonly isStored: boolean;
+
+  constructor(isStored: boolean) {
+    this.isStored = isStored;
+  }
 
   /** Whether reading on would be wasted. */
   get exhausted(): boolean {
@@ -52,6 +58,7 @@ export class DocumentReader {
 
   /** Counts a text against the limits. */
   admit(text: string, path: Path): boolean {
+    if (this.isStored) return true;
     const { values, valueLength, totalLength } = POLICY_LIMITS;
     this.totalLength += text.length;
     if (text.length > valueLength) {

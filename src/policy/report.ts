@@ -50,7 +50,8 @@ export function referTo(layer: LayerView, { policy, statement }: Rule): Statemen
   const reference: StatementRef = { layer: layer.name, policy: policy.name, index, effect };
   if (policy.version !== undefined) reference.version = policy.version;
   if (sid !== undefined) reference.sid = sid;
-  if (effect === "Deny" && conditions.length > 0) {
+  if (policy.fault !== undefined) reference.unreadable = true;
+  else if (effect === "Deny" && conditions.length > 0) {
     reference.conditions = conditions.map((each) => reportCondition(each, effect, layer.question.context));
   }
   return reference;

@@ -35,10 +35,38 @@ export function compileTemplate(name: string, version: number, json: unknown): T
   return refusingBadJson("template_invalid", () => {
     const base = findBase(definition.base);
     checkTemplateName(name, base);
+    checkPlacement(definition, base);
     const template = { ...extend(base, definition), name, version, arn: templateArn(name, version) };
+    if ((template.custom?.placeholders.size ?? 0) > MAX_PLACEHOLDERS) {
+      throw badInput("template_invalid", `A template is limited to ${MAX_PLACEHOLDERS} placeholders`);
+    }
     rehearse(template);
     return template;
   });
+}
+
+/**
+ * Compiles a definition that was accepted once, maybe by another version. Limits, rules for names and the
+ * rehearsal are left out, as they may have tightened since; every draft is still linted. A member that is not
+ * understood is refused, since it may be a restriction.
+ */
+export function loadTemplate(name: string, version: number, json: unknown): Template {
+  const issues = templateDefinitionSchema.safeParse(json).error?.issues;
+  const isMerelyLarge = issues?.every(({ code }) => code === "too_big");
+  const definition = isMerelyLarge ? (json as TemplateDefinition) : validate(templateDefinitionSchema, json);
+  const template = refusingBadJson("template_invalid", () => extend(findBase(definition.base), definition));
+  return { ...template, name, version, arn: templateArn(name, version) };
+}
+
+function checkPlacement({ customExtensions = [] }: TemplateDefinition, base: Template): void {
+  for (const [index, { oid, critical = false }] of customExtensions.entries()) {
+    const fault = COMPUTED.includes(oid) ? undefined : placementFault({ oid, critical }, base.isCa);
+    if (fault) throw unusableExtension(index, oid, fault);
+  }
+}
+
+function unusableExtension(index: number, oid: string, fault: string): JsonValueError {
+  return new JsonValueError(`customExtensions[${index}]`, `${extensionName(oid)} cannot be used: ${fault}`);
 }
 
 function findBase(reference: string): Template {
@@ -100,18 +128,17 @@ function customExtensions(
   const taken = new Set(typed.map(({ oid }) => oid));
   if (definition.subjectDirectoryAttributes) taken.add(ExtensionOid.subjectDirectoryAttributes);
 
-  const faultOf = (oid: string, critical: boolean): string | undefined => {
+  const faultOf = (oid: string): string | undefined => {
     if (COMPUTED.includes(oid)) return "it follows from the base template and the keys";
     if (taken.has(oid)) return "the template already sets it";
     if (base.isRoot && oid === ExtensionOid.cRLDistributionPoints) return "a root cannot be revoked";
-    return placementFault({ oid, critical }, base.isCa);
+    return undefined;
   };
   return (definition.customExtensions ?? []).map(({ oid, critical = false, template }, index) => {
-    const path = `customExtensions[${index}]`;
-    const fault = faultOf(oid, critical);
-    if (fault) throw new JsonValueError(path, `${extensionName(oid)} cannot be used: ${fault}`);
+    const fault = faultOf(oid);
+    if (fault) throw unusableExtension(index, oid, fault);
     taken.add(oid);
-    return { oid, critical, shape: parseShape(template, `${path}.template`) };
+    return { oid, critical, shape: parseShape(template, `customExtensions[${index}].template`) };
   });
 }
 
@@ -128,9 +155,6 @@ function placeholdersOf(shapes: readonly Shape[]): Map<string, PlaceholderUse[]>
     }
     spellings.set(name.toLowerCase(), name);
     placeholders.set(name, [...(placeholders.get(name) ?? []), use]);
-  }
-  if (placeholders.size > MAX_PLACEHOLDERS) {
-    throw badInput("template_invalid", `A template is limited to ${MAX_PLACEHOLDERS} placeholders`);
   }
   return placeholders;
 }

@@ -64,7 +64,7 @@ function neverRenders(fault: string): GatewayError {
 }
 
 function checkValidity({ definition }: CustomParts): void {
-  // Any date would do. A fixed one gives the same verdict whenever a stored template is compiled.
+  // Any date would do. A fixed one gives the same verdict whenever a definition is checked.
   const start = new Date("2100-01-01T00:00:00Z");
   const [usual, longest] = (["defaultValidity", "maxValidity"] as const).map((member) => {
     const period = definition[member];

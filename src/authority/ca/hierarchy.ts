@@ -1,18 +1,29 @@
 import { type Config, cachedPer } from "../../store/config.js";
+import { entryReader } from "../../store/entry-reader.js";
 import { type Certificate, sameContent } from "../../x509/certificate.js";
-import { type CsrContent, readCsr } from "../../x509/csr.js";
+import { type CsrContent, decodeCsr } from "../../x509/csr.js";
+import { buildName, type Name } from "../../x509/name.js";
 import { type PublicKey, secretFingerprint } from "../../x509/public-key.js";
 import type { ConfigEdit } from "../edit.js";
 import { CAS, type Ca, chainOf } from "./record.js";
 
+// The CSR is our own, so today's rules for a requester's key do not apply to it.
+const identities = entryReader(CAS, (ca): CsrContent => chainOf(ca)[0] ?? decodeCsr(ca.body.csr).claims);
+
 /** A CA's name and key: its certificate's, or its CSR's while it has none. */
-export const identityOf: (ca: Ca) => CsrContent = cachedPer((ca) => chainOf(ca)[0] ?? readCsr(ca.body.csr));
+export const identityOf: (ca: Ca) => CsrContent = identities.require;
+
+/** For showing. Empty if nothing of the CA can be read. */
+export function subjectOf(ca: Ca): Name {
+  return identities.ifReadable(ca)?.subject ?? buildName([]);
+}
 
 export const fingerprintOf: (key: PublicKey) => string = cachedPer(secretFingerprint);
 
-const casByKey = cachedPer(
-  (config: Config) => new Map(config.list(CAS).map((ca) => [fingerprintOf(identityOf(ca).publicKey), ca])),
-);
+const casByKey = cachedPer((config: Config) => {
+  const readable = config.list(CAS).filter(identities.ifReadable);
+  return new Map(readable.map((ca) => [fingerprintOf(identityOf(ca).publicKey), ca]));
+});
 
 /** A key serves one CA, so the keys in a chain say which CAs of ours it passes through. */
 export function caWithKey(config: Config, key: PublicKey): Ca | undefined {

@@ -1,8 +1,10 @@
 import { badInput, type GatewayError, notFound, quote } from "../../common/errors.js";
 import { gatewayRecord, type PolicyRecord, RESOURCE_POLICIES, type Tags } from "../../identity/records.js";
 import type { KeySpec } from "../../keys/software-signer.js";
-import { compilePolicy } from "../../policy/index.js";
+import type { Policy } from "../../policy/index.js";
+import { loadPolicy } from "../../policy/stored.js";
 import { type Config, cachedPer, defineKind, type Entry, type Kind } from "../../store/config.js";
+import { entryReader } from "../../store/entry-reader.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import type { SigningAlgorithm } from "../../x509/signature.js";
 import type { Resource } from "../access.js";
@@ -59,18 +61,26 @@ export interface ServicePermission {
 export const CAS: Kind<CaRecord> = defineKind("ca", "CA");
 
 export type Ca = Entry<CaRecord>;
-export type CaStatus = CaRecord["state"] | "EXPIRED" | "REVOKED" | "DELETED";
+export type CaStatus = CaRecord["state"] | "EXPIRED" | "REVOKED" | "DELETED" | "FAILED";
 
-/** The CA's own certificate first, the root last. Empty until a certificate is installed. */
-export const chainOf: (ca: Ca) => readonly Certificate[] = cachedPer(({ body }) =>
+const chains = entryReader(CAS, ({ body }): readonly Certificate[] =>
   body.certificate === undefined
     ? []
     : readCertificates(`${body.certificate}\n${body.chain ?? ""}`, "The CA's chain"),
 );
 
+/** The CA's own certificate first, the root last. Empty until a certificate is installed, and if it is FAILED. */
+export function chainOf(ca: Ca): readonly Certificate[] {
+  return chains.ifReadable(ca) ?? [];
+}
+
+/** Why the stored chain cannot be read, if so. The CA is then FAILED, until a certificate is installed again. */
+export const chainFault: (ca: Ca) => string | undefined = chains.faultOf;
+
 export function caStatus(ca: Ca, now: Date): CaStatus {
   if (ca.body.restorableUntil !== undefined) return "DELETED";
   if (ca.body.revokedAt !== undefined) return "REVOKED";
+  if (chainFault(ca) !== undefined) return "FAILED";
   const [certificate] = chainOf(ca);
   return certificate && certificate.notAfter < now ? "EXPIRED" : ca.body.state;
 }
@@ -80,8 +90,8 @@ export function caArn(config: Config, id: string): string {
   return `arn:aws:acm-pca:${region}:${account}:certificate-authority/${id}`;
 }
 
-const resourcePolicy = cachedPer(({ version, body }: Entry<PolicyRecord>) =>
-  compilePolicy(body.document, { name: "resource-policy", version, kind: "resource" }),
+export const resourcePolicyOf: (entry: Entry<PolicyRecord>) => Policy = cachedPer(({ version, body }) =>
+  loadPolicy(body.document, { name: "resource-policy", version, kind: "resource" }),
 );
 
 /** A CA as a request named it. Authorize on it first, and only then `requireCa`. */
@@ -115,7 +125,7 @@ function lookUpCa(config: Config, reference: string): CaResource {
   // Under another region or account it is another resource, or a Deny on the true ARN could be dodged.
   const ca = arn === caArn(config, id) ? config.get(CAS, id) : undefined;
   const policy = ca && config.get(RESOURCE_POLICIES, arn);
-  return { arn, ca, tags: ca?.body.tags, policy: policy && resourcePolicy(policy) };
+  return { arn, ca, tags: ca?.body.tags, policy: policy && resourcePolicyOf(policy) };
 }
 
 export function caNotFound(arn: string): GatewayError {

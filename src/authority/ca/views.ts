@@ -12,7 +12,7 @@ import { certificatesToPem } from "../../x509/pem.js";
 import { WHOLE_GATEWAY } from "../access.js";
 import type { Call } from "../call.js";
 import { pageByName } from "../views.js";
-import { identityOf, parentOf } from "./hierarchy.js";
+import { parentOf, subjectOf } from "./hierarchy.js";
 import { authorizeOnCa, authorizeOnLiveCa, existingCas } from "./lookup.js";
 import { CAS, type Ca, caStatus, chainOf, findCa } from "./record.js";
 
@@ -46,7 +46,7 @@ function summaryView(call: Call, ca: Ca, config: Config): CaSummary {
     type: body.type,
     status: caStatus(ca, call.now),
     isDefault: gatewayRecord(config).defaultCaId === ca.name,
-    subject: formatName(identityOf(ca).subject),
+    subject: formatName(subjectOf(ca)),
     parentId: parentOf(config, ca)?.name,
     ...(certificate && certificateFields(certificate)),
     keySpec: body.keySpec,

@@ -12,6 +12,7 @@ import { ROLES, requireEntry } from "../../identity/records.js";
 import {
   certificatesOf,
   findRevocationFault,
+  knownCertificatesOf,
   TRUST_ANCHORS,
   type TrustAnchor,
   trustAnchorArn,
@@ -64,7 +65,7 @@ export async function verifyClient(
   const anchors = config.list(TRUST_ANCHORS);
   const issuerNames = new Set([leaf, ...sent].map(({ issuer }) => nameKey(issuer)));
   const candidates = anchors.filter((anchor) =>
-    certificatesOf(anchor).some(({ subject }) => issuerNames.has(nameKey(subject))),
+    knownCertificatesOf(anchor).some(({ subject }) => issuerNames.has(nameKey(subject))),
   );
   const path = verifyClientPath({
     ...check,

@@ -1,7 +1,7 @@
 import { formatTime, SECOND } from "../../common/time.js";
 import type { StoredCertificate } from "../../store/certificates.js";
 import type { Config } from "../../store/config.js";
-import { CAS } from "../ca/record.js";
+import { CAS, chainFault } from "../ca/record.js";
 
 /** Why a certificate no longer vouches for its holder. */
 export interface Objection {
@@ -28,7 +28,11 @@ export function objectionTo(
     const reason = `The certificate is not valid before ${formatTime(notBefore)}`;
     return { code: "certificate_not_yet_valid", reason };
   }
-  const ca = config.get(CAS, caId)?.body;
+  const entry = config.get(CAS, caId);
+  // A revocation further up would not have reached it.
+  if (entry && chainFault(entry) !== undefined)
+    return { code: "issuer_untrusted", reason: "The certificate's CA has a chain that cannot be read" };
+  const ca = entry?.body;
   if (ca && ca.restorableUntil === undefined && ca.revokedAt === undefined) return undefined;
   return {
     code: "issuer_untrusted",

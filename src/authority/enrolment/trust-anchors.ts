@@ -8,16 +8,20 @@ import { formatTime, MINUTE } from "../../common/time.js";
 import { requireEntry } from "../../identity/records.js";
 import {
   type AnchorCrl,
+  anchorFault,
   certificatesOf,
   crlsOf,
   isCurrent,
   isSameCa,
+  knownCertificatesOf,
+  readStoredCrl,
   TRUST_ANCHORS,
   type TrustAnchor,
   trustAnchorArn,
   verifyCrl,
 } from "../../identity/trust-anchor.js";
 import type { Action } from "../../policy/index.js";
+import { entryUnreadable } from "../../store/entry-reader.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import { MAX_PATH_CERTIFICATES, verifyChain } from "../../x509/chain.js";
 import { decodeCrl } from "../../x509/crl-reader.js";
@@ -29,7 +33,7 @@ import { WHOLE_GATEWAY } from "../access.js";
 import { CAS, chainOf } from "../ca/record.js";
 import type { Call } from "../call.js";
 import type { ConfigEdit } from "../edit.js";
-import { DELETED, pageByName, savedView } from "../views.js";
+import { DELETED, namesIfAny, pageByName, savedView } from "../views.js";
 
 type Api = typeof enrolmentEndpoints;
 type AnchorView = Output<Api["getTrustAnchor"]>;
@@ -99,7 +103,7 @@ function checkIsNew({ config }: ConfigEdit, name: string, cas: readonly Certific
   const others = config.list(TRUST_ANCHORS).filter((anchor) => anchor.name !== name);
   const ours = config.list(CAS).flatMap((ca) => chainOf(ca).slice(0, 1));
   for (const ca of cas) {
-    const twin = others.find((anchor) => certificatesOf(anchor).some((other) => isSameCa(other, ca)));
+    const twin = others.find((anchor) => knownCertificatesOf(anchor).some((other) => isSameCa(other, ca)));
     const problem = twin
       ? `is already in the trust anchor ${quote(twin.name)}`
       : ours.some((own) => isSameCa(own, ca)) && "is a CA of this gateway; name its ARN in the trust policy";
@@ -118,13 +122,11 @@ export function stageTrustAnchor(
   checkIsNew(edit, name, cas);
 
   const earlier = edit.config.get(TRUST_ANCHORS, name);
-  const kept = (earlier ? crlsOf(earlier) : []).filter(({ signer }) =>
-    cas.some((ca) => isSameCa(ca, signer)),
-  );
+  const kept = (earlier?.body.crls ?? []).filter((crl) => readStoredCrl(crl, cas));
   const anchor = edit.put(TRUST_ANCHORS, name, {
     certificates: certificatesToPem(cas.map(({ der }) => der)),
     revocation,
-    crls: kept.map(({ der }) => toBase64(der)),
+    crls: kept,
   });
   return { ...anchorView(call, anchor), created: !earlier };
 }
@@ -194,7 +196,10 @@ export function stageTrustAnchorDeletion(
 
 export function getTrustAnchor(call: Call, { name }: Input<Api["getTrustAnchor"]>): AnchorView {
   authorize(call, "pki:GetTrustAnchor", name);
-  return anchorView(call, requireEntry(call.config, TRUST_ANCHORS, name));
+  const anchor = requireEntry(call.config, TRUST_ANCHORS, name);
+  const fault = anchorFault(anchor);
+  if (fault) throw entryUnreadable(TRUST_ANCHORS.label, name, { fault, stored: anchor.body });
+  return anchorView(call, anchor);
 }
 
 export function listTrustAnchors(
@@ -202,5 +207,10 @@ export function listTrustAnchors(
   page: Input<Api["listTrustAnchors"]>,
 ): Output<Api["listTrustAnchors"]> {
   call.authorize({ action: "pki:ListTrustAnchors", resource: WHOLE_GATEWAY });
-  return pageByName(call.config.list(TRUST_ANCHORS), page, (anchor) => anchorView(call, anchor));
+  const anchors = call.config.list(TRUST_ANCHORS);
+  const readable = anchors.filter((anchor) => !anchorFault(anchor));
+  return {
+    ...pageByName(readable, page, (anchor) => anchorView(call, anchor)),
+    unreadable: namesIfAny(anchors.filter(anchorFault)),
+  };
 }

@@ -52,7 +52,7 @@ export async function admitDevice(call: Call, request: AdmissionRequest): Promis
     const detail = `The certificate ${serial} may not join ${quote(network.name)}. ${explain(decision)}`;
     throw forbidden("admission_denied", detail, { extra: { ...decision } });
   }
-  const { vlan, attributes } = chooseReply(network.body.replies, context);
+  const { vlan, attributes } = chooseReply(network, context);
   event.detail.reply = attributes;
   const { subject } = certificate;
   return { admitted: true, serial, subject, explanation: explain(decision), vlan, attributes };

@@ -1,7 +1,10 @@
 import type { Admission, ReplyRule } from "../../api/networks.js";
 import { badInput, forbidden, GatewayError } from "../../common/errors.js";
-import { compilePolicy, evaluate, type Policy, type RequestContext } from "../../policy/index.js";
-import { cachedPer } from "../../store/config.js";
+import { compilePolicy, evaluate, type RequestContext } from "../../policy/index.js";
+import { loadPolicy } from "../../policy/stored.js";
+import { cachedPer, type Entry } from "../../store/config.js";
+import { entryUnreadable } from "../../store/entry-reader.js";
+import type { NetworkRecord } from "./networks.js";
 
 export type Reply = Pick<Admission, "vlan" | "attributes">;
 
@@ -16,9 +19,9 @@ function vlanAttributes(vlan: number | string): Reply["attributes"] {
   };
 }
 
-function conditionAs(Effect: "Allow" | "Deny", { condition }: ReplyRule, strict = false): Policy {
+function conditionAs(Effect: "Allow" | "Deny", { condition }: ReplyRule): object {
   const statement = { Effect, Action: ACTION, Resource: "*", ...(condition && { Condition: condition }) };
-  return compilePolicy({ Version: "2012-10-17", Statement: [statement] }, { name: "reply", strict });
+  return { Version: "2012-10-17", Statement: [statement] };
 }
 
 /** Refuses a rule that could never apply, or that says one thing twice. */
@@ -36,7 +39,7 @@ export function checkReplyRules(rules: readonly ReplyRule[]): void {
     const repeated = names.find((name, place) => names.indexOf(name) !== place);
     if (repeated) throw invalid(` sets ${repeated} twice; vlan sets the three Tunnel attributes`);
     try {
-      conditionAs("Allow", rule, true);
+      compilePolicy(conditionAs("Allow", rule), { name: "reply", strict: true });
     } catch (error) {
       if (!(error instanceof GatewayError)) throw error;
       throw invalid(error.message.replace(/^Policy "reply"(, at Statement\[0\]\.Condition)?/, ".condition"));
@@ -51,18 +54,26 @@ const compiled = cachedPer((rule: ReplyRule) => {
   ]);
   const { vlan } = rule;
   const attributes = { ...(vlan !== undefined && vlanAttributes(vlan)), ...Object.fromEntries(given) };
+  const allow = loadPolicy(conditionAs("Allow", rule), { name: "reply" });
   return {
-    certainly: { identity: [conditionAs("Allow", rule)] },
-    possibly: { identity: [conditionAs("Deny", rule)] },
+    fault: allow.fault,
+    certainly: { identity: [allow] },
+    possibly: { identity: [loadPolicy(conditionAs("Deny", rule), { name: "reply" })] },
     reply: { vlan, attributes } satisfies Reply,
   };
 });
 
+/** Why one of these stored rules cannot be read, if so. */
+export function replyFault(rules: readonly ReplyRule[]): string | undefined {
+  return rules.map((rule) => compiled(rule).fault).find(Boolean);
+}
+
 /** The reply of the first rule that applies. One in doubt refuses: skipping it could skip a quarantine. */
-export function chooseReply(rules: readonly ReplyRule[], context: RequestContext): Reply {
+export function chooseReply({ name, body }: Entry<NetworkRecord>, context: RequestContext): Reply {
   const request = { action: ACTION, resource: "*", context };
-  for (const [index, rule] of rules.entries()) {
-    const { certainly, possibly, reply } = compiled(rule);
+  for (const [index, rule] of body.replies.entries()) {
+    const { fault, certainly, possibly, reply } = compiled(rule);
+    if (fault !== undefined) throw entryUnreadable("network", name);
     if (!rule.condition || evaluate(certainly, request).decision === "allowed") return reply;
     const doubt = evaluate(possibly, request);
     if (doubt.decision === "explicitDeny" || doubt.error !== undefined) {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { identityOf } from "../../../authority/ca/hierarchy.js";
+import { subjectOf } from "../../../authority/ca/hierarchy.js";
 import { type Ca, caArn, caStatus, chainOf } from "../../../authority/ca/record.js";
 import type { Call } from "../../../authority/call.js";
 import { gatewayRecord } from "../../../identity/records.js";
@@ -98,7 +98,7 @@ export function describeCa({ config, now }: Call, ca: Ca): object {
     CertificateAuthorityConfiguration: body.aws?.configuration ?? {
       KeyAlgorithm: body.keySpec,
       SigningAlgorithm: body.signingAlgorithm,
-      Subject: toApiSubject(identityOf(ca).subject),
+      Subject: toApiSubject(subjectOf(ca)),
     },
     RevocationConfiguration: { ...toRevocationConfiguration(body.revocation), ...body.aws?.revocation },
     RestorableUntil: body.restorableUntil && epochSeconds(body.restorableUntil),
