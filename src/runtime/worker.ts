@@ -10,10 +10,12 @@ import type { Connection } from "../http/context.js";
 import { problemResponse } from "../http/problem.js";
 import { serveRequest } from "../http/serve.js";
 import type { Keyring } from "../keys/keyring.js";
+import type { Database } from "../store/database.js";
 import { connectPostgres } from "../store/postgres.js";
 import { certificatesFromCloudflare } from "./client-certificate.js";
 import { portableCustodians } from "./custodians.js";
 import { type Environment, keyringOf, readSettings } from "./settings.js";
+import { unusableGateway } from "./unusable-gateway.js";
 
 type WorkerEnv = Environment & { HYPERDRIVE?: { connectionString: string } };
 
@@ -58,6 +60,20 @@ function configure(env: WorkerEnv): Isolate {
   }
 }
 
+/** An isolate does no work until it has once found that its master key is the database's. */
+async function openGateway(kept: Isolate, database: Database): Promise<Gateway> {
+  const gateway = new Gateway({ ...kept, database });
+  if (kept.isKeyChecked) return gateway;
+  try {
+    await gateway.currentConfig();
+    await gateway.secrets.checkMasterKey();
+  } catch (error) {
+    return unusableGateway(kept, error);
+  }
+  kept.isKeyChecked = true;
+  return gateway;
+}
+
 async function withGateway<T>(
   env: WorkerEnv,
   context: WorkerContext,
@@ -67,13 +83,7 @@ async function withGateway<T>(
   const database = connectPostgres(env.HYPERDRIVE?.connectionString as string, { maxConnections: 1 });
   const lingering: Promise<unknown>[] = [];
   try {
-    const gateway = new Gateway({ ...isolate, database });
-    if (!isolate.isKeyChecked) {
-      await gateway.currentConfig();
-      await gateway.secrets.checkMasterKey();
-      isolate.isKeyChecked = true;
-    }
-    return await work(gateway, (task) => lingering.push(task));
+    return await work(await openGateway(isolate, database), (task) => lingering.push(task));
   } finally {
     context.waitUntil(Promise.allSettled(lingering).then(database.close));
   }
@@ -112,6 +122,10 @@ export default {
   },
 
   scheduled(_event: unknown, env: WorkerEnv, context: WorkerContext): Promise<void> {
-    return withGateway(env, context, runScheduledJobs);
+    return withGateway(env, context, async (gateway) => {
+      // Fails the trigger if the gateway is unusable; the jobs would only log that.
+      await gateway.currentConfig();
+      await runScheduledJobs(gateway);
+    });
   },
 };
