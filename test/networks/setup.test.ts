@@ -51,6 +51,12 @@ describe("network setup", () => {
     expect((await setup()).stderr).toContain("--force");
   });
 
+  it("asks for a copy of the devices' files only if they belong elsewhere", async () => {
+    expect((await setup("--out", "far")).stdout).toContain("copy the files in far/device to /etc/certgate");
+    const { stdout } = await setup("--out", "near", "--device-dir", join(certgate.cwd, "near", "device"));
+    expect(stdout).toMatch(/Devices: +put device.crt and device.key into near\/device\n/);
+  });
+
   it.each([
     { defect: "a line break in an address", args: ["--client", "10.0.0.1\n}"], message: "IP address" },
     { defect: "a secret that cannot be quoted", args: ["--secret-file", "backslash"], message: "backslash" },

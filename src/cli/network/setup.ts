@@ -1,5 +1,5 @@
 import { mkdir, readdir } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import type { Command } from "commander";
 import ipaddr from "ipaddr.js";
 import type { CaView } from "../../api/cas.js";
@@ -168,6 +168,12 @@ function pemBlocks(file: string | Uint8Array, what: string): string[] {
   return readCertificates(file, what).map(({ der }) => toPem("CERTIFICATE", der));
 }
 
+function deviceAdvice(written: string, deviceDir: string): string {
+  return resolve(written) === resolve(deviceDir)
+    ? `put device.crt and device.key into ${written}`
+    : `copy the files in ${written} to ${deviceDir} on each, beside its device.crt and device.key`;
+}
+
 export async function setUpNetwork(name: string, options: SetupOptions, command: Command): Promise<void> {
   const client = await connect(command);
   const { url } = await connectionOptions(command);
@@ -211,7 +217,7 @@ export async function setUpNetwork(name: string, options: SetupOptions, command:
       "Start RADIUS": `freeradius -f -d ${shellQuote(join(folder, "freeradius"))}`,
       "Shared secret": join(folder, "radius.secret"),
       "VPN gateway": join(folder, "swanctl"),
-      Devices: `copy ${join(folder, "device")} to ${options.deviceDir}, with device.crt and device.key`,
+      Devices: deviceAdvice(join(folder, "device"), options.deviceDir),
       "Run again before": eap.notAfter,
     }),
   );
