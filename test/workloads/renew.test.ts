@@ -51,7 +51,7 @@ beforeAll(async () => {
   await gateway.admin.putPolicy({ name: "own", document: JSON.parse(example("own-spiffe-id.json")) });
   const tags = Object.entries(KUBERNETES_TAGS).flatMap((pair) => ["--tag", pair.join("=")]);
   await succeed(["provider", "put", issuer.url, "--audience", "certgate", ...tags]);
-  await succeed(["role", "put", "workload", "--trust", "trust.json", "--policy", "own"]);
+  await succeed(["role", "put", "workload", "--trust-policy", "trust.json", "--policy", "own"]);
 });
 afterAll(async () => {
   issuer.close();

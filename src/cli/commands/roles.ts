@@ -11,7 +11,7 @@ import { ignoreMissing } from "./users.js";
 type Role = Awaited<ReturnType<CertgateClient["getRole"]>>;
 
 interface RoleOptions {
-  trust?: string;
+  trustPolicy?: string;
   policy?: string[];
   tag?: Record<string, string>;
   boundary?: string;
@@ -33,8 +33,10 @@ function describeRole(role: Role): string {
 async function putRole(name: string, options: RoleOptions, command: Command): Promise<void> {
   const client = await connect(command);
   const current = options.replace ? undefined : await client.getRole({ name }).catch(ignoreMissing);
-  const trustPolicy = options.trust === undefined ? current?.trustPolicy : await readJsonFile(options.trust);
-  if (!trustPolicy) throw badInput("invalid_request", "Say who may assume the role, with --trust <file>");
+  const trustPolicy =
+    options.trustPolicy === undefined ? current?.trustPolicy : await readJsonFile(options.trustPolicy);
+  if (!trustPolicy)
+    throw badInput("invalid_request", "Say who may assume the role, with --trust-policy <file>");
   const role = await client.putRole({
     name,
     trustPolicy,
@@ -72,7 +74,7 @@ export function addRoleCommands(program: Command): void {
     role.command(name).description(description).argument("<name>");
 
   onRole("put", "create or change a role; each flag replaces that one setting")
-    .option("--trust <file>", "the trust policy: who may assume the role")
+    .option("--trust-policy <file>", "the trust policy: who may assume the role")
     .option("--policy <name>", "a policy to attach (repeatable)", repeatable)
     .option("--tag <name=value>", "a principal tag (repeatable)", keyValue)
     .option("--boundary <policy>", "a permissions boundary")
