@@ -1,8 +1,14 @@
 import type { Buffer } from "node:buffer";
 import { conflict } from "../common/errors.js";
 import { backUp } from "../store/backup/dump.js";
+import { type RestoreOptions, type RestoreSummary, restore } from "../store/backup/restore.js";
+import { Config } from "../store/config.js";
+import { loadConfig } from "../store/config-store.js";
+import type { Queries } from "../store/database.js";
+import { type AuditEvent, directLedger } from "../store/ledger.js";
 import { WHOLE_GATEWAY } from "./access.js";
 import type { Call } from "./call.js";
+import { internalOrigin } from "./gateway.js";
 
 const MAX_ONLINE_BACKUP_MIB = 128;
 
@@ -38,4 +44,24 @@ export async function createBackup(call: Call): Promise<Buffer[]> {
   };
   await backUp(queries, { keyring: secrets.keyring, now: call.now, save });
   return chunks;
+}
+
+/** Restores, and says so in the restored log: all that happened after the backup is missing from it. */
+export function restoreBackup(queries: Queries, options: RestoreOptions): Promise<RestoreSummary> {
+  return restore(queries, options, async (transaction, { createdAt, writtenBy, migrated }) => {
+    const { requestId, protocol, sourceIp } = internalOrigin();
+    const event: AuditEvent = {
+      at: new Date(),
+      requestId,
+      caller: "certgate",
+      action: "pki:RestoreBackup",
+      resource: WHOLE_GATEWAY.arn,
+      outcome: "allowed",
+      protocol,
+      sourceIp,
+      revision: (await loadConfig(transaction, Config.EMPTY)).revision,
+      detail: { identity: { type: "system" }, backup: { createdAt, writtenBy }, migrated },
+    };
+    await directLedger(transaction).append([{ event }]);
+  });
 }

@@ -3,10 +3,11 @@ import { createReadStream, existsSync } from "node:fs";
 import { open, rename, rm, stat, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { restoreBackup } from "../authority/backup.js";
 import { badInput, conflict, messageOf } from "../common/errors.js";
 import { backUp } from "../store/backup/dump.js";
 import type { BackupSummary } from "../store/backup/format.js";
-import { checkBackup, type RestoreOptions, type RestoreSummary, restore } from "../store/backup/restore.js";
+import { checkBackup, type RestoreOptions, type RestoreSummary } from "../store/backup/restore.js";
 import { hasCode, syncPath } from "./files.js";
 import { readMigrations } from "./package-files.js";
 import type { Settings } from "./settings.js";
@@ -85,5 +86,5 @@ export async function restoreBackupFile(settings: Settings, path: string): Promi
   if (!isPipe) await checkBackupFile(settings, path);
   const options = await restoreOptions(settings, path);
   const purpose = { mayCreate: true, whenLocked: "Restore into a new data directory" };
-  return withStoredDatabase(settings, purpose, ({ queries }) => restore(queries, options));
+  return withStoredDatabase(settings, purpose, ({ queries }) => restoreBackup(queries, options));
 }

@@ -1,6 +1,7 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
 import { tickets } from "../../db/schema/config.js";
 import { HOUR, MINUTE } from "../../src/common/time.js";
+import { batchOf, itemsFor, outcomes } from "../batches/support.js";
 import { allow, deny, policyOf, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { cliFor } from "../support/process.js";
@@ -201,7 +202,7 @@ describe("a session", () => {
     await gateway.admin.putPolicy({ name, document: policyOf(allow("pki:ListUsers"), notByConsole) });
     expect(await outcome(await browser.send("/v1/users"))).toBe("403 access_denied");
     const { items } = await gateway.admin.listAuditEvents({ caller: name });
-    expect(items.map(({ protocol }) => protocol)).toEqual(["console", "console", "console"]);
+    expect(items.map(({ protocol }) => protocol)).toEqual(Array(4).fill("console"));
   });
 
   it("lists the actions worth offering", async () => {
@@ -265,5 +266,41 @@ describe("a session", () => {
     const browser = await signIn({ token });
     await gateway.admin.revokeRoleSessions({ name });
     expect(await browser.state()).toBe("401 credentials_invalid");
+  });
+});
+
+describe("the audit log", () => {
+  it("has each link and each sign-in, without their secrets, and none that was refused", async () => {
+    const user = await gateway.user([allow("pki:ListUsers")]);
+    const link = await linkOf(user.client);
+    const browsers = [await signIn({ link }), await signIn({ token: user.token })];
+    expect(await outcome(await postSession({ link }))).toBe("401 link_invalid");
+
+    const { items } = await gateway.admin.listAuditEvents({ caller: user.name, hideReads: true });
+    const signedIn = (signedInBy) => ({
+      action: "pki:CreateConsoleSession",
+      outcome: "allowed",
+      protocol: "console",
+      sourceIp: "127.0.0.1",
+      detail: { signedInBy, identity: { accessKeyId: user.accessKeyId } },
+    });
+    expect(items).toMatchObject([signedIn("token"), signedIn("link"), { action: "pki:CreateConsoleLink" }]);
+    for (const secret of [link, user.token, ...browsers.map(({ csrfToken }) => csrfToken)])
+      expect(JSON.stringify(items)).not.toContain(secret);
+
+    // No policy decided them, so none can be said to deny them.
+    const preview = await gateway.admin.previewPolicy({ name: user.name, document: policyOf(deny("*")) });
+    expect(preview).toMatchObject({ examined: 0, newlyDenied: [] });
+  });
+});
+
+describe("a batch sent with the console's cookie", () => {
+  it("is a batch to policies and to the audit log", async () => {
+    const user = await gateway.user([allow("*"), deny("*", { StringEquals: { "pki:Protocol": "batch" } })]);
+    const { send } = await signIn({ token: user.token });
+    const reply = await send("/v1/batches", { json: batchOf(await itemsFor(1)) });
+    expect(outcomes(await reply.json())).toEqual(["access_denied"]);
+    const { items } = await gateway.admin.listAuditEvents({ caller: user.name, outcome: "denied" });
+    expect(items).toMatchObject([{ protocol: "batch", detail: { context: { "pki:Protocol": "batch" } } }]);
   });
 });

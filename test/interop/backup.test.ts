@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { sql } from "drizzle-orm";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { generateMasterKey } from "../../src/keys/keyring.js";
 import { openEmbeddedDatabase } from "../../src/runtime/embedded.js";
@@ -24,6 +25,13 @@ async function succeed(args, env = {}, options = {}) {
 const refusal = async (args, env = {}, options = {}) =>
   JSON.parse((await certgate([...args, "--json"], { env, ...options })).stdout).code;
 const closingContents = (database) => contentsOf(database.queries).finally(database.close);
+/** Without what a restore adds: its own audit event. */
+const beforeRestores = async (database) => {
+  await database.queries.execute(sql`
+    WITH added AS (DELETE FROM audit_events WHERE action = 'pki:RestoreBackup' RETURNING id)
+    SELECT setval(pg_get_serial_sequence('audit_events', 'id'), min(id) - 1) FROM added`);
+  return closingContents(database);
+};
 const onPostgres = () => ({ DATABASE_URL: postgres.createDatabase(), CERTGATE_MASTER_KEY: masterKey });
 
 beforeAll(async () => {
@@ -90,7 +98,7 @@ describe("backups", () => {
     expect(statSync(inCwd("move.gz")).mode & 0o777).toBe(0o600);
     const target = onPostgres();
     await succeed(["restore", "move.gz", "--data-dir", dataDir], { DATABASE_URL: target.DATABASE_URL });
-    expect(await closingContents(connectPostgres(target.DATABASE_URL))).toEqual(original);
+    expect(await beforeRestores(connectPostgres(target.DATABASE_URL))).toEqual(original);
     expect(await refusal(["restore", "move.gz"], target)).toBe("database_not_empty");
 
     const home = scratchFolder();
@@ -100,7 +108,7 @@ describe("backups", () => {
       env: target,
     });
     expect(code, stderr).toBe(0);
-    expect(await closingContents(await openEmbeddedDatabase(home))).toEqual(original);
+    expect(await beforeRestores(await openEmbeddedDatabase(home))).toEqual(original);
     await (await expectWorking({ dataDir: home, env: { CERTGATE_MASTER_KEY: masterKey } })).stop();
   });
 

@@ -258,3 +258,17 @@ describe("replies", () => {
     expect(await admin.deletePolicy({ name })).toEqual({ deleted: true });
   });
 });
+
+describe("the audit log of a refused admission", () => {
+  it.each([
+    { cause: "an unknown certificate", network: () => open, device: () => ({ serial: "01" }) },
+    { cause: "policy", network: () => networkWith([deny(JOIN)]), device: issue },
+  ])("denies the device for $cause, and does not call the question failed", async ({ network, device }) => {
+    expect(await outcome(await network(), await device())).not.toBe("admitted");
+    const { items } = await admin.listAuditEvents({ requestId: (await lastJoin()).requestId });
+    expect(items.map((event) => `${event.action} ${event.outcome}`).sort()).toEqual([
+      "pki:AdmitDevice allowed",
+      "pki:JoinNetwork denied",
+    ]);
+  });
+});

@@ -28,7 +28,7 @@ function checkedClient(options) {
 }
 
 /** What tests do with any running gateway, however it was started. */
-export function apiOf({ url, credentials, fetch: send = fetch }) {
+export function apiOf({ url, credentials = {}, fetch: send = fetch }) {
   const as = (token) => checkedClient({ url, token, fetch: send });
   const admin = as(credentials.token);
   return {

@@ -7,6 +7,7 @@ import { type AuthenticationContext, bearerToken } from "../../identity/credenti
 import { ACCESS_KEYS } from "../../identity/records.js";
 import { isSessionToken, openSessionToken } from "../../identity/session-token.js";
 import { type Config, defineKind, type Kind } from "../../store/config.js";
+import type { AuditEvent } from "../../store/ledger.js";
 import { createTicket, findTicket, redeemTicket } from "../../store/tickets.js";
 import type { Call } from "../call.js";
 import type { Gateway } from "../gateway.js";
@@ -93,10 +94,29 @@ function checkCsrfToken({ csrfHash }: SessionRecord, csrfToken: string): void {
     throw forbidden("csrf_token_invalid", "X-Certgate-CSRF does not belong to this session; sign in again");
 }
 
-export async function createLink(call: Call, proof: Proof): Promise<{ secret: string; expiresAt: Date }> {
+/** A link or session gives no right that its credential lacks, so no policy is asked. The event has no decision. */
+function eventFor({ caller, origin, config, now }: Call, action: string, detail: object): AuditEvent {
+  return {
+    at: now,
+    requestId: origin.requestId,
+    caller: caller.arn,
+    action,
+    resource: caller.arn,
+    outcome: "allowed",
+    protocol: origin.protocol,
+    sourceIp: origin.sourceIp,
+    revision: config.revision,
+    detail: { identity: caller.identity, ...detail },
+  };
+}
+
+export function createLink(call: Call, proof: Proof): Promise<{ secret: string; expiresAt: Date }> {
   const expiresAt = endOf(proof, call.now, LINK_LIFETIME);
-  const secret = await createTicket(call.gateway.queries, { kind: LINKS, body: proof, expiresAt });
-  return { secret, expiresAt };
+  return call.transaction(async (transaction, commit) => {
+    const secret = await createTicket(transaction, { kind: LINKS, body: proof, expiresAt });
+    await commit([{ event: eventFor(call, "pki:CreateConsoleLink", { expiresAt: formatTime(expiresAt) }) }]);
+    return { secret, expiresAt };
+  });
 }
 
 /** `link` is used up in the same commit, if the proof came from one. */
@@ -109,10 +129,12 @@ export function startSession(
   const end = endOf(proof, now, SESSION_LIFETIME);
   const csrfToken = randomBytes(24).toString("hex");
   const body = { ...proof, expiresAt: formatTime(end), csrfHash: hashToken(csrfToken) };
-  return call.transaction(async (transaction) => {
+  return call.transaction(async (transaction, commit) => {
     if (link !== undefined && !(await redeemTicket(transaction, { kind: LINKS, secret: link, now })))
       throw linkRefused();
     const secret = await createTicket(transaction, { kind: SESSIONS, body, expiresAt: end });
+    const detail = { signedInBy: link === undefined ? "token" : "link", expiresAt: body.expiresAt };
+    await commit([{ event: eventFor(call, "pki:CreateConsoleSession", detail) }]);
     return { secret, csrfToken, expiresAt: body.expiresAt };
   });
 }

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Admission } from "../../api/networks.js";
 import { forbidden, quote } from "../../common/errors.js";
 import { type Caller, compiledPolicy, resolveCaller } from "../../identity/caller.js";
@@ -47,15 +47,22 @@ export async function admitDevice(call: Call, request: AdmissionRequest): Promis
     refusal: objection,
   });
 
-  if (objection) throw forbidden(objection.code, objection.reason);
-  if (!certificate || decision.decision !== "allowed") {
-    const detail = `The certificate ${serial} may not join ${quote(network.name)}. ${explain(decision)}`;
-    throw forbidden("admission_denied", detail, { extra: { ...decision } });
+  try {
+    if (objection) throw forbidden(objection.code, objection.reason);
+    if (!certificate || decision.decision !== "allowed") {
+      const detail = `The certificate ${serial} may not join ${quote(network.name)}. ${explain(decision)}`;
+      throw forbidden("admission_denied", detail, { extra: { ...decision } });
+    }
+    const { vlan, attributes } = chooseReply(network, context);
+    event.detail.reply = attributes;
+    const { subject } = certificate;
+    return { admitted: true, serial, subject, explanation: explain(decision), vlan, attributes };
+  } catch (refusal) {
+    // The device's event bears the refusal. Whoever asked got an answer, so their own action did not fail.
+    call.fail(event, refusal);
+    await call.commit([]);
+    throw refusal;
   }
-  const { vlan, attributes } = chooseReply(network, context);
-  event.detail.reply = attributes;
-  const { subject } = certificate;
-  return { admitted: true, serial, subject, explanation: explain(decision), vlan, attributes };
 }
 
 const policiesByNetwork = cachedPer((_config: Config) => new Map<string, Policy[]>());
@@ -109,9 +116,7 @@ function mismatchWith(
   if (issuer !== undefined && ca && !namesIssuer(config, ca, issuer)) return differing("issuer", issuer);
   if (fingerprint === undefined) return undefined;
   const digits = fingerprint.replaceAll(":", "").toLowerCase();
-  const actual = createHash(digits.length === 40 ? "sha1" : "sha256")
-    .update(der)
-    .digest("hex");
+  const actual = hash(digits.length === 40 ? "sha1" : "sha256", der);
   return actual === digits ? undefined : differing("fingerprint", fingerprint);
 }
 

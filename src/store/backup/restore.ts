@@ -36,10 +36,14 @@ export async function checkBackup({ file, keyring, migrations }: RestoreOptions)
   return summary;
 }
 
-/** Fills an empty database in one transaction. The schema comes from our own migrations, never from the file. */
+/**
+ * Fills an empty database in one transaction, in which `alongside` may write too.
+ * The schema comes from our own migrations, never from the file.
+ */
 export function restore(
   queries: Queries,
   { file, keyring, migrations }: RestoreOptions,
+  alongside?: (transaction: Queries, summary: RestoreSummary) => Promise<void>,
 ): Promise<RestoreSummary> {
   return queries.transaction(async (transaction) => {
     await prepareForTransfer(transaction);
@@ -59,6 +63,7 @@ export function restore(
       await parts.return(undefined);
     }
     await migrate(transaction, migrations);
+    await alongside?.(transaction, summary);
     for (const { name } of await listTables(transaction))
       await transaction.execute(sql`ANALYZE ${sql.identifier(name)}`);
     return summary;
