@@ -118,6 +118,7 @@ export const caEndpoints = {
     path: "/v1/cas/import",
     summary: "Take over an existing CA, with one of privateKey, pkcs12 and key",
     creates: true,
+    maxBodyBytes: 8 * 1024 * 1024,
     input: z.strictObject({
       certificate: certificateFile.optional(),
       chain: certificateFile.optional(),
@@ -128,6 +129,14 @@ export const caEndpoints = {
         .strictObject({ custody: z.string().max(64), id: z.string().min(1).max(2048) })
         .optional()
         .describe("A key that is already in an HSM or KMS"),
+      crls: z
+        .array(z.string())
+        .min(1)
+        .max(256)
+        .optional()
+        .describe(
+          "Its last CRL, or each partition's, as PEM or base64 of DER. Their revocations are carried on",
+        ),
       ...settings,
     }),
     output: caSchema,

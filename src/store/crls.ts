@@ -14,6 +14,7 @@ import { SECOND } from "../common/time.js";
 import type { CrlEntry } from "../x509/crl.js";
 import type { RevocationReason } from "../x509/revocation-reason.js";
 import { type Queries, rowsOf } from "./database.js";
+import { serialIn } from "./imported-revocations.js";
 
 export { COMPLETE };
 
@@ -133,8 +134,8 @@ export async function* readEntryPages(
 }
 
 function toEntry(line: string): CrlEntry {
-  const [serial, reason, seconds] = line.split(" ") as [string, RevocationReason, string];
-  return { serial, reason, revokedAt: new Date(Number(seconds) * SECOND) };
+  const [key, reason, seconds] = line.split(" ") as [string, RevocationReason, string];
+  return { serial: serialIn(key), reason, revokedAt: new Date(Number(seconds) * SECOND) };
 }
 
 const CHUNK_BYTES = 256 * 1024;

@@ -1,9 +1,10 @@
 import type { Buffer } from "node:buffer";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
-import { readTime } from "../asn1/values.js";
+import { readIntegerOctets, readTime } from "../asn1/values.js";
 import { toHex } from "../common/bytes.js";
 import { type Certificate, encodedSerial } from "./certificate.js";
+import type { CrlEntry } from "./crl.js";
 import {
   basicConstraints,
   crlDistributionPoints,
@@ -14,6 +15,9 @@ import {
 import { type GeneralName, readGeneralNames } from "./general-name.js";
 import { type Name, readName } from "./name.js";
 import { ExtensionOid, extensionName } from "./oids.js";
+import { readBlocks } from "./pem.js";
+import { REASON_CODES, REVOCATION_REASONS, type RevocationReason } from "./revocation-reason.js";
+import { normalizeSerial } from "./serial.js";
 import { readSignedObject, type SignedObject } from "./signature.js";
 
 /** A CRL as RFC 5280 §5.1 lays it out. Its signature is the caller's to check. */
@@ -50,6 +54,16 @@ export function decodeCrl(encoded: Uint8Array): UnverifiedCrl {
     entries,
     extensions,
   };
+}
+
+/** Every CRL in a file of any usual form; at least one. Throws DerError. */
+export function readCrls(input: string | Uint8Array): [UnverifiedCrl, ...UnverifiedCrl[]] {
+  const blocks = readBlocks(input);
+  const [first, ...others] = blocks
+    .filter(({ label }) => label === undefined || label.endsWith("CRL"))
+    .map(({ der }) => decodeCrl(der));
+  if (first) return [first, ...others];
+  throw new DerError(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither PEM, DER nor base64");
 }
 
 /** Which of its issuer's certificates a CRL speaks for (RFC 5280 §5.2.5). */
@@ -107,4 +121,34 @@ export function indexEntries({ entries }: UnverifiedCrl): ReadonlyMap<string, Da
 
 export function revocationDate(index: ReadonlyMap<string, Date>, certificate: Certificate): Date | undefined {
   return index.get(toHex(encodedSerial(certificate)));
+}
+
+function readUnsignedHex(element: DerElement, what: string): string {
+  const octets = readIntegerOctets(element);
+  if ((octets[0] as number) >= 0x80) throw new DerError(`${what} is negative`);
+  if (octets.length > 64) throw new DerError(`${what} is too long`);
+  return toHex(octets);
+}
+
+/** Zero if it has none, like a version 1 CRL. Throws DerError. */
+export function crlNumberOf({ extensions }: UnverifiedCrl): bigint {
+  const number = extensions.find(({ oid }) => oid === ExtensionOid.cRLNumber);
+  return number ? BigInt(`0x${readUnsignedHex(readDer(number.value), "its number")}`) : 0n;
+}
+
+/** A reason that we do not give, such as certificateHold, reads as `unspecified`. */
+function reasonIn(extensions: readonly Extension[]): RevocationReason {
+  const extension = extensions.find(({ oid }) => oid === ExtensionOid.reasonCode);
+  const code = extension && readDer(extension.value).content[0];
+  return REVOCATION_REASONS.find((reason) => REASON_CODES[reason] === code) ?? "unspecified";
+}
+
+/** The entries, in the form in which we publish them. Throws DerError. */
+export function* readEntries({ entries }: UnverifiedCrl): Generator<CrlEntry> {
+  for (const list = entries?.fields(); list?.hasMore; ) {
+    const entry = list.next().fields();
+    const serial = normalizeSerial(readUnsignedHex(entry.next(), "one of its serial numbers"));
+    const revokedAt = readTime(entry.next());
+    yield { serial, revokedAt, reason: reasonIn(entry.hasMore ? readExtensions(entry.next()) : []) };
+  }
 }

@@ -23,7 +23,7 @@ export interface CrlEntry extends Revocation {
 
 export interface CrlContent {
   readonly issuer: Certificate;
-  readonly number: number;
+  readonly number: number | bigint;
   readonly thisUpdate: Date;
   readonly nextUpdate: Date;
   /** The names of a partition. A complete CRL has none. */

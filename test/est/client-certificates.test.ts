@@ -3,7 +3,6 @@ import { once } from "node:events";
 import { connect, createServer } from "node:tls";
 import fc from "fast-check";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
-import { readDer } from "../../src/asn1/reader.js";
 import * as der from "../../src/asn1/writer.js";
 import { DAY } from "../../src/common/time.js";
 import { signObject } from "../../src/keys/signer.js";
@@ -25,7 +24,7 @@ import { toPem } from "../../src/x509/pem.js";
 import { algorithmIdentifier } from "../../src/x509/signature.js";
 import { allow, uniqueName } from "../support/api.js";
 import { makeCsr } from "../support/openssl.js";
-import { daysFromNow, makeCa, makeCrl, makeParty, purposes } from "../x509/pki.js";
+import { daysFromNow, makeCa, makeCrl, makeParty, purposes, withMirroredSignature } from "../x509/pki.js";
 import { byteSequence, deviceCsr, startEst, trusting } from "./support.js";
 
 const name = "pump.example.com";
@@ -35,16 +34,6 @@ let caArn;
 let label;
 
 const issue = (options = {}) => gateway.admin.issueCertificate({ csr, ...options });
-
-const P256_ORDER = 0xffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551n;
-
-/** (r, n - s) verifies wherever (r, s) does. */
-function withMirroredSignature(pem) {
-  const { body, algorithm, signature } = readCertificates(pem, "c")[0].signed;
-  const [r, s] = readDer(signature).children();
-  const mirrored = der.sequence([r.der, der.integer(P256_ORDER - BigInt(`0x${s.content.toString("hex")}`))]);
-  return toPem("CERTIFICATE", der.sequence([body.der, algorithm.der, der.bitString(mirrored)]));
-}
 
 beforeAll(async () => {
   gateway = await startEst();

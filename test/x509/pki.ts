@@ -1,8 +1,9 @@
+import { readDer } from "../../src/asn1/reader.js";
 import * as der from "../../src/asn1/writer.js";
 import { DAY } from "../../src/common/time.js";
 import { signObject } from "../../src/keys/signer.js";
 import { generatePrivateKey, softwareSigner } from "../../src/keys/software-signer.js";
-import { decodeCertificate, encodeCertificateBody } from "../../src/x509/certificate.js";
+import { decodeCertificate, encodeCertificateBody, readCertificates } from "../../src/x509/certificate.js";
 import {
   basicConstraints,
   extKeyUsage,
@@ -74,4 +75,14 @@ export function makeCrl(ca, revoked, { nextUpdate = daysFromNow(1), signer = ca.
     entries.length > 0 ? der.sequence(entries) : undefined,
   ]);
   return signObject(signer, body, algorithm);
+}
+
+const P256_ORDER = 0xffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551n;
+
+/** (r, n - s) verifies wherever (r, s) does. */
+export function withMirroredSignature(pem) {
+  const { body, algorithm, signature } = readCertificates(pem, "c")[0].signed;
+  const [r, s] = readDer(signature).children();
+  const mirrored = der.sequence([r.der, der.integer(P256_ORDER - BigInt(`0x${s.content.toString("hex")}`))]);
+  return toPem("CERTIFICATE", der.sequence([body.der, algorithm.der, der.bitString(mirrored)]));
 }

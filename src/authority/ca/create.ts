@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from "node:crypto";
+import { hash, randomUUID } from "node:crypto";
 import type { caEndpoints } from "../../api/cas.js";
 import type { Input, Output } from "../../api/endpoint.js";
 import { badInput, conflict, GatewayError } from "../../common/errors.js";
@@ -17,6 +17,7 @@ import { defaultSigningAlgorithm, SIGNING_SCHEMES, type SigningAlgorithm } from 
 import { type Access, WHOLE_GATEWAY } from "../access.js";
 import type { Call } from "../call.js";
 import { type Idempotency, TOKEN_LIFETIME_MS, tokenId } from "../idempotency.js";
+import { prepareFor } from "../preparation.js";
 import { requestTagKeys } from "../principals.js";
 import type { CaCertificateOptions } from "./certificate-request.js";
 import { createKey, type NewKey } from "./keys.js";
@@ -92,7 +93,7 @@ export async function pendingRecord({ now }: Call, settings: CaSettings, key: Ne
 
 function creationOf(call: Call, { idempotency }: NewCa): CaRecord["creation"] {
   if (!idempotency) return undefined;
-  const requestHash = createHash("sha256").update(idempotency.fingerprint).digest("base64url");
+  const requestHash = hash("sha256", idempotency.fingerprint, "base64url");
   return { tokenId: tokenId(call, idempotency), requestHash };
 }
 
@@ -113,8 +114,9 @@ function findEarlier(call: Call, request: NewCa): Ca | undefined {
 export async function createPendingCa(call: Call, request: NewCa): Promise<{ ca: Ca; created: boolean }> {
   const id = randomUUID();
   const accesses = creationAccesses(call, "acm-pca:CreateCertificateAuthority", { id, tags: request.tags });
-  for (const access of accesses.toReversed()) call.precheck(access);
-  const prepared = findEarlier(call, request) ? undefined : await prepare(call, id, request);
+  const prepared = await prepareFor(call, accesses, async () =>
+    findEarlier(call, request) ? undefined : prepare(call, id, request),
+  );
 
   return call.edit((edit) => {
     for (const access of accesses) call.authorize(access);

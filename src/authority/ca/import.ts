@@ -6,12 +6,15 @@ import { badInput, conflict, GatewayError } from "../../common/errors.js";
 import { readPkcs12 } from "../../keys/pkcs12.js";
 import { readPrivateKey } from "../../keys/private-key-file.js";
 import { KEY_SPECS, type KeySpec } from "../../keys/software-signer.js";
+import { saveImportedRevocations } from "../../store/imported-revocations.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import { readCsr } from "../../x509/csr.js";
 import { describeKey, type PublicKey } from "../../x509/public-key.js";
-import type { Call } from "../call.js";
+import type { Call, Grant } from "../call.js";
 import type { Gateway } from "../gateway.js";
+import { prepareFor } from "../preparation.js";
 import {
+  type CaPath,
   certificateForKey,
   findRevoked,
   findRevokedAncestor,
@@ -21,6 +24,7 @@ import {
   verifyCaPath,
 } from "./chain-check.js";
 import { type CaSettings, checkRoomForCa, creationAccesses, pendingRecord } from "./create.js";
+import { crlNumberBase, type EarlierCrls, readEarlierCrls } from "./earlier-crls.js";
 import { caWithKey } from "./hierarchy.js";
 import { checkContinuity, pathFields, stopIfRevoked } from "./install.js";
 import { type KeyReference, type NewKey, openSigner, sealKey } from "./keys.js";
@@ -32,8 +36,40 @@ type Import = Input<(typeof caEndpoints)["importCa"]>;
 export async function importCa(call: Call, input: Import): Promise<Ca> {
   const newId = randomUUID();
   const accesses = creationAccesses(call, "pki:ImportCertificateAuthority", { id: newId, tags: input.tags });
-  for (const access of accesses.toReversed()) call.precheck(access);
+  const { key, path, record, earlier } = await prepareFor(call, accesses, () => examine(call, input));
+  const [certificate] = path;
 
+  let id: string = newId;
+  const imported = await call.edit(
+    (edit) => {
+      const grants = accesses.map((access) => call.authorize(access));
+      const former = formerHolder(call, key.signer.publicKey);
+      if (former) checkContinuity(former, certificate);
+      checkRoomForCa(call);
+      refuseIfRevoked(findRevokedAncestor(edit.config, path));
+      if (key.secret) edit.putSecret(key.secret);
+      if (earlier) (grants.at(-1) as Grant).event.detail.earlierRevocations = earlier.entries.length;
+      id = former?.name ?? newId;
+      return edit.put(CAS, id, {
+        ...record,
+        ...pathFields(path),
+        state: "ACTIVE" as const,
+        crlNumberBase: crlNumberBase(earlier, former?.body),
+      });
+    },
+    earlier && ((transaction) => saveImportedRevocations(transaction, id, earlier.entries)),
+  );
+  return stopIfRevoked(call, imported);
+}
+
+interface Examined {
+  key: NewKey;
+  path: CaPath;
+  record: CaRecord;
+  earlier: EarlierCrls | undefined;
+}
+
+async function examine(call: Call, input: Import): Promise<Examined> {
   const { key, bundled } = await openKey(call, input);
   const { publicKey } = key.signer;
   const given = [...certificatesIn(input, "certificate"), ...bundled, ...certificatesIn(input, "chain")];
@@ -46,17 +82,7 @@ export async function importCa(call: Call, input: Import): Promise<Ca> {
   const path = verifyCaPath({ config: call.config, now: call.now, certificate, others, ca: settings });
   refuseIfRevoked((await findRevoked(call.gateway.queries, path))[0]);
   const record = await provenRecord(call, settings, key);
-
-  const imported = await call.edit((edit) => {
-    const former = formerHolder(call, publicKey);
-    if (former) checkContinuity(former, certificate);
-    for (const access of accesses) call.authorize(access);
-    checkRoomForCa(call);
-    refuseIfRevoked(findRevokedAncestor(edit.config, path));
-    if (key.secret) edit.putSecret(key.secret);
-    return edit.put(CAS, former?.name ?? newId, { ...record, ...pathFields(path), state: "ACTIVE" as const });
-  });
-  return stopIfRevoked(call, imported);
+  return { key, path, record, earlier: input.crls && readEarlierCrls(input.crls, certificate) };
 }
 
 function certificatesIn(input: Import, field: "certificate" | "chain"): Certificate[] {

@@ -16,7 +16,7 @@ import {
   verifyCaPath,
 } from "./chain-check.js";
 import { descendantsOf, identityOf, levelOfKey, stageCaRevocation } from "./hierarchy.js";
-import { authorizeOnLiveCa, precheckOnLiveCa, wrongState } from "./lookup.js";
+import { authorizeOnLiveCa, prepareOnLiveCa, wrongState } from "./lookup.js";
 import { CAS, type Ca, type CaRecord, caStatus, chainOf, findCa, requireCa } from "./record.js";
 
 export const INSTALL = "acm-pca:ImportCertificateAuthorityCertificate";
@@ -33,19 +33,11 @@ export interface Installation {
 /** Gives a CA its first certificate, or a new one for the same key. */
 export async function installCertificate(call: Call, request: Installation): Promise<Ca> {
   const access = { action: INSTALL, ca: request.ca } as const;
-  const before = precheckOnLiveCa(call, access);
-  const given = readCertificates(request.certificate, "certificate");
-  const chain = request.chain?.trim() ? readCertificates(request.chain, "chain") : [];
-  const certificate = certificateForKey(given, identityOf(before).publicKey);
-  const others = [...given, ...chain].filter(({ der }) => !der.equals(certificate.der));
-
-  // The edit cannot query. What is revoked in between is caught by `stopIfRevoked`.
-  const { queries } = call.gateway;
-  const revokedBefore = await findRevoked(queries, [certificate, ...others]);
-  const recoverable = await findRecoverable(call, before);
+  const examined = await prepareOnLiveCa(call, access, (ca) => examine(call, ca, request));
+  const { id, certificate, others, revokedBefore, recoverable } = examined;
 
   const installed = await call.edit((edit) => {
-    const ca = authorizeOnLiveCa(call, { ...access, ca: before.name });
+    const ca = authorizeOnLiveCa(call, { ...access, ca: id });
     checkInstallable(call, ca);
     request.check?.(ca, certificate);
     const path = verifyCaPath({ config: edit.config, now: call.now, certificate, others, ca: ca.body });
@@ -69,6 +61,25 @@ export async function installCertificate(call: Call, request: Installation): Pro
     return saved;
   });
   return stopIfRevoked(call, installed);
+}
+
+interface Examined {
+  id: string;
+  certificate: Certificate;
+  others: Certificate[];
+  revokedBefore: Certificate[];
+  recoverable: Map<string, number>;
+}
+
+async function examine(call: Call, ca: Ca, request: Installation): Promise<Examined> {
+  const given = readCertificates(request.certificate, "certificate");
+  const chain = request.chain?.trim() ? readCertificates(request.chain, "chain") : [];
+  const certificate = certificateForKey(given, identityOf(ca).publicKey);
+  const others = [...given, ...chain].filter(({ der }) => !der.equals(certificate.der));
+
+  // The edit cannot query. What is revoked in between is caught by `stopIfRevoked`.
+  const revokedBefore = await findRevoked(call.gateway.queries, [certificate, ...others]);
+  return { id: ca.name, certificate, others, revokedBefore, recoverable: await findRecoverable(call, ca) };
 }
 
 export function checkInstallable({ now }: Call, ca: Ca): void {

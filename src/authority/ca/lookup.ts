@@ -2,6 +2,7 @@ import { conflict, type GatewayError } from "../../common/errors.js";
 import type { Action, RequestContext } from "../../policy/index.js";
 import type { Config } from "../../store/config.js";
 import type { Call } from "../call.js";
+import { prepareFor } from "../preparation.js";
 import { CAS, type Ca, type CaStatus, caNotFound, caStatus, findCa } from "./record.js";
 
 /** Deleted, and past the time to restore it. */
@@ -36,13 +37,12 @@ export function authorizeOnLiveCa(call: Call, access: CaAccess): Ca {
   return ca;
 }
 
-/** For a use case that prepares outside its edit: refuses early, and leaves recording an Allow to the edit. */
-export function precheckOnLiveCa(call: Call, access: CaAccess): Ca {
+/** `prepareFor`, for an edit of a CA that is not deleted. */
+export function prepareOnLiveCa<T>(call: Call, access: CaAccess, work: (ca: Ca) => Promise<T>): Promise<T> {
   const resource = findCa(call.config, access.ca);
-  const isUsable = resource.ca && caStatus(resource.ca, call.now) !== "DELETED";
-  return isUsable && call.permits({ ...access, resource })
-    ? (resource.ca as Ca)
-    : authorizeOnLiveCa(call, access);
+  const isLive = resource.ca && caStatus(resource.ca, call.now) !== "DELETED";
+  const ca = isLive ? (resource.ca as Ca) : authorizeOnLiveCa(call, access);
+  return prepareFor(call, [{ ...access, resource }], () => work(ca));
 }
 
 // Terraform matches "The certificate authority is in the DELETED state".

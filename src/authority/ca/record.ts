@@ -39,6 +39,8 @@ export interface CaRecord {
   creation?: { tokenId: string; requestHash: string } | undefined;
   /** `certificate` and `chain` as they were spelt when installed. Terraform compares the bytes. */
   installedText?: { certificate?: string | undefined; chain?: string | undefined } | undefined;
+  /** Set if CRLs were imported with it: their highest number, in decimal. Ours are counted on from there. */
+  crlNumberBase?: string | undefined;
   aws?: AwsSettings | undefined;
 }
 

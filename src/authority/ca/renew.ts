@@ -6,15 +6,25 @@ import { chainPem } from "../certificate-views.js";
 import { issue } from "../issuance.js";
 import { type CaCertificateOptions, caCertificateRequest } from "./certificate-request.js";
 import { identityOf, levelOfKey } from "./hierarchy.js";
-import { checkContinuity, checkInstallable, INSTALL, installCertificate } from "./install.js";
-import { precheckOnLiveCa } from "./lookup.js";
+import {
+  checkContinuity,
+  checkInstallable,
+  INSTALL,
+  type Installation,
+  installCertificate,
+} from "./install.js";
+import { prepareOnLiveCa } from "./lookup.js";
 import { type Ca, findCa } from "./record.js";
 
 /** Signs a certificate for a CA's key and installs it. For a pending CA, that is its first. */
 export async function renewCa(call: Call, input: CaCertificateOptions & { ca: string }): Promise<Ca> {
-  const ca = precheckOnLiveCa(call, { action: INSTALL, ca: input.ca });
+  const access = { action: INSTALL, ca: input.ca } as const;
+  return installCertificate(call, await prepareOnLiveCa(call, access, (ca) => signFor(call, ca, input)));
+}
+
+async function signFor(call: Call, ca: Ca, options: CaCertificateOptions): Promise<Installation> {
   checkInstallable(call, ca);
-  const request = caCertificateRequest(call, ca, input);
+  const request = caCertificateRequest(call, ca, options);
 
   // Nothing is signed that could not then be installed.
   const { access, draft } = propose(call, request);
@@ -25,11 +35,11 @@ export async function renewCa(call: Call, input: CaCertificateOptions & { ca: st
     throw badInput("invalid_request", "A CA cannot be put below itself", { field: "parent" });
 
   const { der, caId } = await issue(call, request);
-  return installCertificate(call, {
+  return {
     ca: ca.name,
     certificate: toPem("CERTIFICATE", der),
     chain: isRoot ? undefined : chainPem(call.config, caId),
-  });
+  };
 }
 
 /** Refuses what `renewCa` would, for a CA that is not saved yet. */

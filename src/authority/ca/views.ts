@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { CaSummary, CaView, caEndpoints } from "../../api/cas.js";
 import type { Input, Output } from "../../api/endpoint.js";
 import { formatTime } from "../../common/time.js";
@@ -94,7 +94,7 @@ export function listCas(call: Call, page: Input<Api["listCas"]>): Output<Api["li
 export function trustBundle(config: Config, now: Date): Output<Api["getTrustBundle"]> {
   const inUse = config.list(CAS).filter((ca) => ["ACTIVE", "DISABLED"].includes(caStatus(ca, now)));
   const tops = inUse.flatMap((ca) => chainOf(ca).slice(-1)).filter(({ notAfter }) => notAfter >= now);
-  const roots = new Map(tops.map((root) => [createHash("sha256").update(root.der).digest("hex"), root]));
+  const roots = new Map(tops.map((root) => [hash("sha256", root.der), root]));
   return {
     bundle: certificatesToPem([...roots.values()].map(({ der }) => der)),
     roots: [...roots].map(([sha256, root]) => ({

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Input, Output } from "../../api/endpoint.js";
 import type { enrolmentEndpoints } from "../../api/enrolment.js";
 import { DerError } from "../../asn1/tags.js";
@@ -24,11 +24,11 @@ import type { Action } from "../../policy/index.js";
 import { entryUnreadable } from "../../store/entry-reader.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import { MAX_PATH_CERTIFICATES, verifyChain } from "../../x509/chain.js";
-import { decodeCrl } from "../../x509/crl-reader.js";
+import { readCrls } from "../../x509/crl-reader.js";
 import { basicConstraints, findExtension } from "../../x509/extensions.js";
 import { formatName, sameName } from "../../x509/name.js";
 import { describeCertificate } from "../../x509/path-rules.js";
-import { certificatesToPem, readBlocks } from "../../x509/pem.js";
+import { certificatesToPem } from "../../x509/pem.js";
 import { WHOLE_GATEWAY } from "../access.js";
 import { CAS, chainOf } from "../ca/record.js";
 import type { Call } from "../call.js";
@@ -62,7 +62,7 @@ function anchorView({ config, now }: Call, anchor: TrustAnchor): AnchorView {
   return {
     ...savedView(anchor, trustAnchorArn(config, anchor.name)),
     subject: formatName(subject),
-    fingerprint: createHash("sha256").update(der).digest("hex"),
+    fingerprint: hash("sha256", der),
     notAfter: formatTime(notAfter),
     certificates: anchor.body.certificates,
     revocation: anchor.body.revocation,
@@ -137,13 +137,10 @@ function unusable(problem: string): GatewayError {
 
 function readUploadedCrl(text: string, anchor: TrustAnchor, now: Date): AnchorCrl {
   try {
-    const blocks = readBlocks(text);
-    const [block, another] = blocks.filter(({ label }) => label === undefined || label.endsWith("CRL"));
-    if (!block)
-      throw unusable(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither PEM, DER nor base64");
+    const [given, another] = readCrls(text);
     if (another) throw unusable("the file holds several; upload one at a time");
 
-    const crl = verifyCrl(decodeCrl(block.der), certificatesOf(anchor));
+    const crl = verifyCrl(given, certificatesOf(anchor));
     if (!crl) throw unusable(`no CA in ${quote(anchor.name)} that may sign CRLs signed it`);
     if (!crl.nextUpdate) throw unusable("it has no nextUpdate, so nobody could tell when it is out of date");
     if (!isCurrent(crl, now)) throw unusable(`it has been out of date since ${formatTime(crl.nextUpdate)}`);

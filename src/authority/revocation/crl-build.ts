@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { floorToSecond, MINUTE } from "../../common/time.js";
 import { signObject } from "../../keys/signer.js";
@@ -66,10 +66,17 @@ export async function buildCrl(gateway: Gateway, build: Build): Promise<boolean>
   const issuer = chainOf(ca)[0] as Certificate;
   const urls = isPartition ? partitionUrls(profile, publicUrls) : [];
   const algorithm = ca.body.signingAlgorithm;
+  const content = {
+    issuer,
+    number: BigInt(ca.body.crlNumberBase ?? 0) + BigInt(number),
+    thisUpdate,
+    nextUpdate,
+    urls,
+  };
   const der = await signObject(
     signer,
     // Emptying `runs` frees one copy of the list before signing makes another.
-    encodeCrlBody({ issuer, number, thisUpdate, nextUpdate, urls, entries: runs.splice(0) }, algorithm),
+    encodeCrlBody({ ...content, entries: runs.splice(0) }, algorithm),
     algorithm,
   );
 
@@ -84,7 +91,7 @@ export async function buildCrl(gateway: Gateway, build: Build): Promise<boolean>
     nextUpdate,
     entries: count,
     size: der.length,
-    sha256: createHash("sha256").update(der).digest("hex"),
+    sha256: hash("sha256", der),
   };
   await build.keepAlive();
   const isPublished = await publishCrl(gateway.queries, { crl, der, follows: state.stored?.number });

@@ -1,4 +1,5 @@
 import { type Config, cachedPer } from "../../store/config.js";
+import { findImportedRevocations } from "../../store/imported-revocations.js";
 import { readStatuses, type Statuses } from "../../store/revocations.js";
 import { issuerIds, type OcspRequest } from "../../x509/ocsp-request.js";
 import type { OcspStatus } from "../../x509/ocsp-response.js";
@@ -63,7 +64,7 @@ async function offersOcsp(gateway: Gateway, ca: Ca): Promise<boolean> {
   );
 }
 
-/** `good` takes a record of ours that this CA issued it. What an imported CA issued elsewhere is `unknown`. */
+/** `good` takes a record of ours that this CA issued it. What it issued before its import is `unknown`. */
 function statusOf(serial: string | undefined, ca: Ca, { bySerial }: Statuses): OcspStatus {
   const issued = serial === undefined ? undefined : bySerial.get(serial);
   return issued?.caId === ca.name ? (issued.revocation ?? "good") : "unknown";
@@ -78,6 +79,14 @@ export async function answerOcsp(gateway: Gateway, request: OcspRequest): Promis
   }
   const { ca, statuses, responder } = found;
   if (!ca || !(await offersOcsp(gateway, ca))) return undefined;
-  const answers = request.certificates.map((id) => ({ id, status: statusOf(id.serial, ca, statuses) }));
+  const serials = request.certificates.flatMap(({ serial }) => serial ?? []);
+  const imported =
+    ca.body.crlNumberBase === undefined
+      ? undefined
+      : await findImportedRevocations(gateway.queries, ca.name, serials);
+  const answers = request.certificates.map((id) => ({
+    id,
+    status: imported?.get(id.serial ?? "") ?? statusOf(id.serial, ca, statuses),
+  }));
   return signAnswer(gateway, { ca, responder, answers, nonce: request.nonce });
 }

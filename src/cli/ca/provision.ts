@@ -3,11 +3,13 @@ import type { Params } from "../../api/endpoint.js";
 import type { Endpoints } from "../../api/index.js";
 import { createClient } from "../../client/index.js";
 import { badInput } from "../../common/errors.js";
-import { certificatesToPem } from "../../x509/pem.js";
+import { refusingBadDer } from "../../templates/refusal.js";
+import { readCrls } from "../../x509/crl-reader.js";
+import { certificatesToPem, toPem } from "../../x509/pem.js";
 import { readCertificateFiles } from "../cms/files.js";
 import { readOnlyIdentity } from "../cms/identity.js";
 import { connect, connectionOptions } from "../connect.js";
-import { repeatable } from "../input.js";
+import { readInputFile, repeatable } from "../input.js";
 import { KEY_TYPES, type NameOptions, subjectAttributes } from "../local-key.js";
 import { remark } from "../output.js";
 import {
@@ -70,6 +72,7 @@ interface ImportFlags extends SettingFlags {
   passphraseFile?: string;
   custody?: string;
   keyId?: string;
+  crl?: string[];
 }
 
 /** The file is opened here, so its passphrase never leaves this machine. */
@@ -87,10 +90,21 @@ async function keyMembers(flags: ImportFlags): Promise<Params<Endpoints["importC
   };
 }
 
+/** Only the CRLs are sent: the file may hold a key too. */
+async function readCrlFile(path: string): Promise<string> {
+  const file = await readInputFile(path);
+  return refusingBadDer("crl_invalid", path, () =>
+    readCrls(file)
+      .map(({ der }) => toPem("X509 CRL", der))
+      .join(""),
+  );
+}
+
 const PRIVATE_URL = /^(?:https:|http:\/\/(?:localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?(?:\/|$))/i;
 
 async function importCa(flags: ImportFlags, command: Command): Promise<void> {
-  const members = { ...(await keyMembers(flags)), ...(await settingMembers(flags)) };
+  const crls = flags.crl && (await Promise.all(flags.crl.map(readCrlFile)));
+  const members = { ...(await keyMembers(flags)), ...(await settingMembers(flags)), crls };
   const connection = await connectionOptions(command);
   if (members.privateKey !== undefined && !PRIVATE_URL.test(connection.url))
     throw badInput(
@@ -98,6 +112,7 @@ async function importCa(flags: ImportFlags, command: Command): Promise<void> {
       `A CA's key is not sent over plain HTTP to ${connection.url}; use HTTPS`,
     );
   printCa(command, await createClient(connection).importCa(members));
+  if (!crls) remark("No --crl was given, so this CA's CRL lists nothing that it revoked before");
 }
 
 export function addProvisioningCommands(group: Command): void {
@@ -137,6 +152,7 @@ export function addProvisioningCommands(group: Command): void {
     .option("--cert <file>", "its certificate, then every CA above it (repeatable)", repeatable)
     .option("--passphrase-file <file>", "holds the key's passphrase; else CERTGATE_KEY_PASSPHRASE does")
     .option("--custody <store>", "for a key that stays in an HSM or KMS: pkcs11 or kms")
-    .option("--key-id <id>", "that key's id there");
+    .option("--key-id <id>", "that key's id there")
+    .option("--crl <file>", "its last CRL, whose revocations are carried on (repeatable)", repeatable);
   addSettingFlags(adoption).action(importCa);
 }

@@ -1,0 +1,119 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { askOcsp, fetchCrl, readCrl, serialArgs, withActions } from "../revocation/support.js";
+import { startGateway } from "../support/gateway.js";
+import { openssl, tryOpenssl } from "../support/openssl.js";
+import { cliFor } from "../support/process.js";
+import { offlineCa } from "./support.js";
+
+let gateway;
+beforeAll(async () => {
+  gateway = await startGateway();
+});
+afterAll(() => gateway.close());
+
+/** A CRL made by `openssl ca`, long out of date. `revoked` maps serials to reasons. */
+function crlBy({ key, certificate }, revoked, { number = "2A", extensions = "" } = {}) {
+  const index = Object.entries(revoked).map(
+    ([serial, reason]) =>
+      `R\t400101000000Z\t200304050607Z${reason && `,${reason}`}\t${serial}\tunknown\t/CN=${serial}\n`,
+  );
+  const config = `[ca]\ndefault_ca=own\n[own]\ndatabase=index\ncrlnumber=number\ndefault_md=sha256\ncrl_extensions=more\n[more]\n${extensions}\n`;
+  const dates = ["-crl_lastupdate", "200401000000Z", "-crl_nextupdate", "200501000000Z"];
+  return openssl(["ca", "-gencrl", "-config", "config", "-cert", "ca", "-keyfile", "key", ...dates], {
+    config,
+    index: index.join(""),
+    number: `${number}\n`,
+    ca: certificate,
+    key,
+  });
+}
+
+const adopt = async ({ key: privateKey, certificate }, crls) =>
+  withActions(gateway, await gateway.admin.importCa({ privateKey, certificate, crls }));
+const publishedBy = async ({ id }) => readCrl(await fetchCrl(`${gateway.url}/crl/${id}.crl`));
+
+describe("a CA imported with its last CRL", () => {
+  it("publishes those revocations with its own, in CRLs and over OCSP", async () => {
+    const old = offlineCa();
+    const revoked = { "01": "keyCompromise", FF00: "", "03": "certificateHold" };
+    const ca = await adopt(old, [crlBy(old, revoked)]);
+    const [own, kept] = [await ca.issue(), await ca.issue()];
+    await ca.revoke(own);
+
+    const crl = await fetchCrl(ca.crlUrl);
+    const verdict = tryOpenssl(["crl", "-in", "crl", "-noout", "-CAfile", "ca"], {
+      crl,
+      ca: old.certificate,
+    });
+    expect(verdict.output).toContain("verify OK");
+    const { serials, text } = readCrl(crl);
+    expect(serials.sort()).toEqual(["01", "03", "ff00", own.serial].sort());
+    expect(text).toMatch(
+      /Serial Number: 01\s+Revocation Date: Mar {2}4 05:06:07 2020 GMT\s+CRL entry.*\s+.*\s+Key Compromise/,
+    );
+
+    const asked = serialArgs({ serial: "01" }, { serial: "FF00" }, { serial: "02" }, own, kept);
+    const { statuses } = await askOcsp(gateway, ca, asked);
+    expect(statuses).toEqual(["revoked", "revoked", "unknown", "revoked", "good"]);
+  });
+
+  it("keeps its serials apart from another CA's, and lists each once", async () => {
+    const [first, second] = [offlineCa(), offlineCa({ subject: "/CN=Second" })];
+    const one = await adopt(first, [
+      crlBy(first, { "05": "", "06": "" }),
+      crlBy(first, { "06": "", "07": "" }),
+    ]);
+    const other = await adopt(second, [crlBy(second, { "05": "" })]);
+    expect((await publishedBy(one)).serials).toEqual(["05", "06", "07"]);
+    expect((await publishedBy(other)).serials).toEqual(["05"]);
+    expect((await askOcsp(gateway, other, serialArgs({ serial: "06" }))).statuses).toEqual(["unknown"]);
+  });
+
+  it("counts on from its number, however high", async () => {
+    const old = offlineCa();
+    const number = "0123456789ABCDEF01234567";
+    const ca = await adopt(old, [crlBy(old, {}, { number })]);
+    expect((await publishedBy(ca)).number).toBeGreaterThan(BigInt(`0x${number}`));
+  });
+
+  it.each([
+    { defect: "another key's signature", reason: /no valid signature/, crl: () => crlBy(offlineCa(), {}) },
+    { defect: "a certificate in its place", reason: /CERTIFICATE block/, crl: (ca) => ca.certificate },
+    { defect: "no CRL at all", reason: /neither PEM/, crl: () => "not a CRL!" },
+    {
+      defect: "a delta",
+      reason: /delta/,
+      crl: (ca) => crlBy(ca, {}, { extensions: "2.5.29.27=critical,DER:020101" }),
+    },
+    {
+      defect: "the highest number",
+      reason: /too high/,
+      crl: (ca) => crlBy(ca, {}, { number: `7F${"FF".repeat(19)}` }),
+    },
+  ])("is refused, whole, for $defect", async ({ reason, crl }) => {
+    const old = offlineCa();
+    await expect(adopt(old, [crl(old)])).rejects.toMatchObject({
+      code: "crl_invalid",
+      message: expect.stringMatching(reason),
+    });
+    expect(await adopt(old, undefined)).toMatchObject({ status: "ACTIVE" });
+  });
+
+  it.each([
+    { form: "DER", save: (pem) => tryOpenssl(["crl", "-in", "crl", "-outform", "DER"], { crl: pem }).bytes },
+    {
+      form: "UTF-16 with text around it",
+      save: (pem) => Buffer.from(`\ufeffOurs:\n${pem}`.replaceAll("\n", "\r\n"), "utf16le"),
+    },
+  ])("comes through the CLI as $form", async ({ save }) => {
+    const old = offlineCa();
+    const certgate = cliFor(gateway);
+    const files = { key: old.key, cert: old.certificate, crl: save(crlBy(old, { "09": "superseded" })) };
+    for (const [name, content] of Object.entries(files)) writeFileSync(join(certgate.cwd, name), content);
+    const flags = Object.keys(files).flatMap((name) => [`--${name}`, name]);
+    const { stdout } = await certgate(["ca", "import", ...flags, "--json"]);
+    expect((await publishedBy(JSON.parse(stdout))).serials).toEqual(["09"]);
+  });
+});
