@@ -196,3 +196,14 @@ describe("a Deny on aws:TagKeys", () => {
     await expect(put(client, { name })).rejects.toMatchObject({ problem: { decision: "explicitDeny" } });
   });
 });
+
+describe("an EST label, which can choose a role and fix values for others' requests", () => {
+  it("is closed to an admin held by a boundary", async () => {
+    await admin.putEstLabel({ name: "line" });
+    const refusal = { status: 403, code: "boundary_exceeded" };
+    await expect(lead.client.putEstLabel({ name: "own" })).rejects.toMatchObject(refusal);
+    await expect(lead.client.putEstLabel({ name: "line", validity: "1d" })).rejects.toMatchObject(refusal);
+    await expect(lead.client.deleteEstLabel({ name: "line" })).rejects.toMatchObject(refusal);
+    expect((await admin.listEstLabels()).items).toMatchObject([{ name: "line", version: 1 }]);
+  });
+});
