@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
-import { type CipherName, checkRecipient, encrypt } from "../cms/index.js";
+import { hash } from "node:crypto";
+import type { CipherName } from "../cms/content-cipher.js";
+import { checkRecipient, encrypt } from "../cms/encrypt.js";
 import { badInput } from "../common/errors.js";
 import { formatTime } from "../common/time.js";
 import { createCsr } from "../keys/signer.js";
@@ -37,7 +38,7 @@ export async function generateKey(call: Call, given: KeyRequest): Promise<Genera
   const { access } = propose(call, { ...options, context, csr: rehearsal });
   call.precheck(access);
   const { event } = call.authorize({ ...access, action: "pki:GenerateKey" });
-  if (recipient) event.detail.encryptedTo = createHash("sha256").update(recipient.der).digest("hex");
+  if (recipient) event.detail.encryptedTo = hash("sha256", recipient.der);
 
   const key = await generatePrivateKey(keySpec);
   const signer = softwareSigner(key);

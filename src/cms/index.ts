@@ -3,7 +3,7 @@ export { type BatchManifest, verifyBatchManifest } from "./batch-manifest.js";
 export type { Content } from "./content.js";
 export { CIPHER_NAMES, type CipherName } from "./content-cipher.js";
 export { type DecryptedMessage, type DecryptOptions, decrypt } from "./decrypt.js";
-export { checkRecipient, type EncryptOptions, encrypt } from "./encrypt.js";
+export { type EncryptOptions, encrypt } from "./encrypt.js";
 export { ContentType, MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES, type MessageInput } from "./message.js";
 export { createReceipt, type ReceiptOptions, type VerifiedReceipt, verifyReceipt } from "./receipt.js";
 export type { ReceiptRequest } from "./receipt-request.js";

@@ -1,6 +1,7 @@
 import type { Buffer } from "node:buffer";
 import * as der from "../../asn1/writer.js";
-import { checkRecipient, encrypt, signAttached } from "../../cms/index.js";
+import { checkRecipient, encrypt } from "../../cms/encrypt.js";
+import { signAttached } from "../../cms/sign.js";
 import { badInput } from "../../common/errors.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { findExtension, subjectKeyIdentifier } from "../../x509/extensions.js";

@@ -1,0 +1,21 @@
+// The entry point `certgate/templates`. What is exported here is kept for ever; index.ts is for the gateway itself.
+export {
+  type ApiPassthrough,
+  BUILT_IN_TEMPLATES,
+  compileTemplate,
+  type Draft,
+  type DraftRequest,
+  describeTemplate,
+  describeWithTemplate,
+  draftCertificate,
+  type Passthrough,
+  type PolicyKeys,
+  parseTemplateReference,
+  previewTemplate,
+  type Template,
+  type TemplateDefinition,
+  type TemplateDescription,
+  type TemplatePreview,
+  type TemplateReference,
+  valuesJsonSchema,
+} from "./index.js";
