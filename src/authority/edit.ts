@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { conflict, quote } from "../common/errors.js";
 import type { SealedSecret } from "../keys/keyring.js";
 import type { Change, Config, Entry, Kind } from "../store/config.js";
@@ -77,7 +77,7 @@ export class ConfigEdit {
 
   summary(): ChangeSummary[] {
     return this.changes.map(({ kind, name, version, body }) => {
-      const digest = body === null ? null : createHash("sha256").update(JSON.stringify(body)).digest("hex");
+      const digest = body === null ? null : hash("sha256", JSON.stringify(body));
       return { kind, name, version, digest };
     });
   }

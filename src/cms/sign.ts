@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import * as der from "../asn1/writer.js";
 import { toHex } from "../common/bytes.js";
 import { badInput } from "../common/errors.js";
@@ -129,8 +129,6 @@ async function encodeSignerInfo(ready: ReadySigner, standard: readonly CmsAttrib
 
 /** RFC 5035: without it, another certificate for the same key could be passed off as the signer's. */
 function signingCertificateAttribute(certificate: Certificate): CmsAttribute {
-  const certificateId = der.sequence([
-    der.octetString(createHash("sha256").update(certificate.der).digest()),
-  ]);
+  const certificateId = der.sequence([der.octetString(hash("sha256", certificate.der, "buffer"))]);
   return attribute("signingCertificateV2", der.sequence([der.sequence([certificateId])]));
 }

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { DerError } from "../asn1/tags.js";
 import { GatewayError, unauthenticated } from "../common/errors.js";
 import type { RequestContext } from "../policy/index.js";
@@ -74,7 +74,7 @@ export function clientCertificateKeys({
   add("IssuerArn", issuerArn);
   add("Issuer", formatName(certificate.issuer));
   add("Serial", certificate.serial);
-  add("Fingerprint", createHash("sha256").update(certificate.der).digest("hex"));
+  add("Fingerprint", hash("sha256", certificate.der));
   add("TemplateArn", templateArn);
   add("Subject", formatName(certificate.subject));
   for (const { oid, value } of certificate.subject.attributes) {

@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from "node:crypto";
+import { hash, timingSafeEqual } from "node:crypto";
 import { accessKeySecretId, identifyByAccessToken } from "./access-key.js";
 import { credentialsRefused } from "./caller.js";
 import { bearerToken, type Credentials } from "./credentials.js";
@@ -8,10 +8,6 @@ import { isSessionToken } from "./session-token.js";
 export interface Password {
   username: string;
   password: string;
-}
-
-function digest(secret: string | Uint8Array): Uint8Array {
-  return createHash("sha256").update(secret).digest();
 }
 
 /** An access key id and its secret; a user's name and token; or any name and a session's token. */
@@ -24,7 +20,11 @@ export function passwordCredentials({ username, password }: Password): Credentia
     } else {
       const key = config.get(ACCESS_KEYS, username)?.body;
       const secret = key && (await openSecret(accessKeySecretId(username)));
-      if (key && secret && timingSafeEqual(digest(secret), digest(password)))
+      if (
+        key &&
+        secret &&
+        timingSafeEqual(hash("sha256", secret, "buffer"), hash("sha256", password, "buffer"))
+      )
         return { type: "user", name: key.user, accessKeyId: username };
     }
     throw credentialsRefused("Send an access key id and its secret, or a user's name and token");

@@ -82,10 +82,6 @@ function canonicalQuery(query: string): string {
   return pairs.sort().join("&").replaceAll(" ", "=");
 }
 
-function sha256Hex(data: string | Uint8Array): string {
-  return hash("sha256", data);
-}
-
 /** For a request to the path `/`. The body is always hashed here, so UNSIGNED-PAYLOAD can never verify. */
 export function stringToSign(request: SignableRequest, claim: SignatureClaim, timestamp: string): string {
   let headers = "";
@@ -102,9 +98,9 @@ export function stringToSign(request: SignableRequest, claim: SignatureClaim, ti
     canonicalQuery(request.query),
     headers,
     claim.signedHeaders.join(";"),
-    sha256Hex(request.body),
+    hash("sha256", request.body),
   ].join("\n");
-  return `${ALGORITHM}\n${timestamp}\n${claim.scope}\n${sha256Hex(canonicalRequest)}`;
+  return `${ALGORITHM}\n${timestamp}\n${claim.scope}\n${hash("sha256", canonicalRequest)}`;
 }
 
 export function hmac(key: Uint8Array, text: string): Buffer {

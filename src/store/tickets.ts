@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from "node:crypto";
+import { hash, randomBytes } from "node:crypto";
 import { and, eq, gt, type SQL } from "drizzle-orm";
 import { tickets } from "../../db/schema/config.js";
 import type { Kind } from "./config.js";
@@ -11,22 +11,18 @@ export interface PresentedTicket<Body> {
   now: Date;
 }
 
-function hashOf(secret: string): string {
-  return createHash("sha256").update(secret).digest("hex");
-}
-
 /** Returns the secret, which is not stored. */
 export async function createTicket<Body>(
   queries: Queries,
   { kind, body, expiresAt }: { kind: Kind<Body>; body: Body; expiresAt: Date },
 ): Promise<string> {
   const secret = randomBytes(24).toString("hex");
-  await queries.insert(tickets).values({ hash: hashOf(secret), kind: kind.id, body, expiresAt });
+  await queries.insert(tickets).values({ hash: hash("sha256", secret), kind: kind.id, body, expiresAt });
   return secret;
 }
 
 function isLive({ kind, secret, now }: PresentedTicket<unknown>): SQL | undefined {
-  return and(eq(tickets.hash, hashOf(secret)), eq(tickets.kind, kind.id), gt(tickets.expiresAt, now));
+  return and(eq(tickets.hash, hash("sha256", secret)), eq(tickets.kind, kind.id), gt(tickets.expiresAt, now));
 }
 
 export async function findTicket<Body>(

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Checkpoint } from "../../api/audit.js";
 import { unavailable } from "../../common/errors.js";
@@ -23,7 +24,6 @@ import {
   HASH_BYTES,
   marksOf,
   NO_PREVIOUS,
-  sha256,
 } from "./verification.js";
 
 const AUDIT_KEY_ID = "audit-key";
@@ -106,7 +106,7 @@ async function signNext(
     number: (latest?.number ?? 0) + 1,
     lastEventId,
     eventCount: hashes.length / HASH_BYTES,
-    digest: sha256(hashes).toString("hex"),
+    digest: hash("sha256", hashes),
     previous: latest ? checkpointHash(checkpointView(latest)) : NO_PREVIOUS,
   };
   const statement = checkpointStatement({ ...unsigned, at: at.toISOString() });

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Checkpoint, SavedCheckpoint, Verification } from "../../api/audit.js";
 import type { EventLine } from "../../store/audit-events.js";
 import type { PublicKey } from "../../x509/public-key.js";
@@ -14,10 +14,6 @@ const MARK_BYTES = 4;
 const MAX_PROBLEMS = 20;
 
 type Unsigned = Omit<Checkpoint, "signature" | "marks">;
-
-export function sha256(data: string | Uint8Array): Buffer {
-  return createHash("sha256").update(data).digest();
-}
 
 /** The bytes that are signed. Their hash is the next checkpoint's `previous`. */
 export function checkpointStatement({
@@ -34,7 +30,7 @@ export function checkpointStatement({
 }
 
 export function checkpointHash(checkpoint: Unsigned): string {
-  return sha256(checkpointStatement(checkpoint)).toString("hex");
+  return hash("sha256", checkpointStatement(checkpoint));
 }
 
 export function marksOf(hashes: Buffer): Buffer {
@@ -80,7 +76,7 @@ export async function verifyLog({
   for await (const checkpoint of checkpoints) {
     const covered: HashedEvent[] = [];
     for (; !next.done && next.value.id <= checkpoint.lastEventId; next = await events.next()) {
-      covered.push({ id: next.value.id, hash: sha256(next.value.line) });
+      covered.push({ id: next.value.id, hash: hash("sha256", next.value.line, "buffer") });
     }
     const problem = checkLink(checkpoint, previous, publicKey) ?? checkEvents(checkpoint, covered);
     if (problem && problems.length < MAX_PROBLEMS) problems.push(problem);
@@ -120,8 +116,7 @@ function checkLink(
 }
 
 function checkEvents(checkpoint: Checkpoint, events: HashedEvent[]): string | undefined {
-  if (sha256(Buffer.concat(events.map(({ hash }) => hash))).toString("hex") === checkpoint.digest)
-    return undefined;
+  if (hash("sha256", Buffer.concat(events.map(({ hash }) => hash))) === checkpoint.digest) return undefined;
 
   const marks = Buffer.from(checkpoint.marks ?? "", "base64");
   const markAt = (index: number): Buffer => marks.subarray(index * MARK_BYTES, (index + 1) * MARK_BYTES);

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 
 const MAX_STEM_LENGTH = 120;
 const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/i;
@@ -27,7 +27,7 @@ export class FileNames {
     let stem = WINDOWS_DEVICE.test(safe) ? safe.replace(/^./, escaped) : safe;
     if (stem.length > MAX_STEM_LENGTH || this.#taken.has(stem.toLowerCase())) {
       // An id's own "~" is escaped, so this cannot be another's name.
-      stem = `${stem.slice(0, MAX_STEM_LENGTH)}~${createHash("sha256").update(id).digest("hex").slice(0, 16)}`;
+      stem = `${stem.slice(0, MAX_STEM_LENGTH)}~${hash("sha256", id).slice(0, 16)}`;
     }
     this.reserve(id, stem);
     return stem;

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import {
   type BatchItem,
   type BatchRequest,
@@ -18,7 +18,7 @@ export interface PlanOptions {
 }
 
 export function digestOf(value: unknown): string {
-  return createHash("sha256").update(canonicalJson(value)).digest("hex");
+  return hash("sha256", canonicalJson(value));
 }
 
 /** Equal for two requests that ask for the same certificate, however their columns were headed. */

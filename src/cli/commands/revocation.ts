@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Output, Params } from "../../api/endpoint.js";
 import { MAX_BULK_REVOCATIONS, type revocationEndpoints } from "../../api/revocation.js";
@@ -50,7 +50,7 @@ async function makePlan(client: CertgateClient, filter: Filter): Promise<Plan> {
     if (page.nextCursor === undefined) break;
     page = await client.previewRevocation({ ...filter, asOf, cursor: page.nextCursor });
   }
-  const digest = createHash("sha256").update(`${filter.reason} ${plan.serials.join()}`).digest("hex");
+  const digest = hash("sha256", `${filter.reason} ${plan.serials.join()}`);
   return { ...plan, asOf, confirmation: `${Date.parse(asOf).toString(36)}-${digest.slice(0, 16)}` };
 }
 

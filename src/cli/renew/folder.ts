@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { chmod, lstat, mkdir, mkdtemp, readdir, readlink, rename, rm, symlink } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { badInput, messageOf } from "../../common/errors.js";
@@ -40,9 +40,7 @@ export class CertificateFolder {
   constructor({ path, keyMode, request }: { path: string; keyMode: number; request: unknown }) {
     this.#path = path;
     this.#keyMode = keyMode;
-    this.#requestDigest = createHash("sha256")
-      .update(JSON.stringify([request, keyMode]))
-      .digest("hex");
+    this.#requestDigest = hash("sha256", JSON.stringify([request, keyMode]));
     this.current = join(path, CURRENT);
   }
 

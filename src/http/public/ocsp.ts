@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { DerError } from "../../asn1/tags.js";
 import { answerOcsp } from "../../authority/revocation/ocsp.js";
 import type { OcspAnswer } from "../../authority/revocation/ocsp-signing.js";
@@ -63,7 +63,7 @@ function success(c: HttpContext, { der, thisUpdate, nextUpdate, isCacheable }: O
     "cache-control": `max-age=${maxAge}, public, no-transform, must-revalidate`,
     "last-modified": thisUpdate.toUTCString(),
     expires: nextUpdate.toUTCString(),
-    etag: `"${createHash("sha1").update(der).digest("hex")}"`,
+    etag: `"${hash("sha1", der)}"`,
   };
   const isUnchanged = c.req.method !== "POST" && clientHas(c, headers.etag);
   return isUnchanged ? new Response(null, { status: 304, headers }) : new Response(der, { headers });

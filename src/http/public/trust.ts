@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Hono } from "hono";
 import { CAS, chainOf } from "../../authority/ca/record.js";
 import { trustBundle } from "../../authority/ca/views.js";
@@ -10,7 +10,7 @@ import { clientHas } from "./conditional.js";
 const PEM = "application/x-pem-file";
 
 function download(c: HttpContext, content: string | Uint8Array, type: string): Response {
-  const etag = `"${createHash("sha256").update(content).digest("base64url")}"`;
+  const etag = `"${hash("sha256", content, "base64url")}"`;
   const headers = { etag, "cache-control": "public, max-age=300", "x-request-id": c.env.requestId };
   if (clientHas(c, etag)) return new Response(null, { status: 304, headers });
   const body = typeof content === "string" ? content : new Uint8Array(content);
