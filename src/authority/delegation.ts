@@ -11,7 +11,7 @@ import { usesOfPolicy } from "./policy-uses.js";
  * Kinds that give nobody a right in the gateway, so that policy alone decides who may change them.
  * Any other kind, such as guardrails, providers or templates, changes what a boundary means or lets someone around it.
  */
-const ORDINARY_KINDS: ReadonlySet<string> = new Set([GATEWAY.id, "ca", "ocsp-responder", "master-key"]);
+const ORDINARY_KINDS: ReadonlySet<string> = new Set([GATEWAY.id, "ca", "ocspResponder", "masterKey"]);
 
 /**
  * An admin held by a permissions boundary may change only principals that are held at least as
@@ -69,17 +69,15 @@ function problemWith(
 }
 
 function problemWithPolicy(name: string, config: Config, confinement: Confinement): string | undefined {
-  const uses = usesOfPolicy(config, name);
-  const policy = config.get(POLICIES, name);
-  // Attached to nobody, it may still be holding someone's session, which no record shows.
-  if (policy && uses.length === 0 && !confinement.hasSameBoundary(policy.savedBy)) {
-    return `you cannot change the policy ${quote(name)}, which someone outside that boundary saved`;
-  }
-  return uses
+  const problem = usesOfPolicy(config, name)
     .map((use) =>
       use.as === "attached" && [USERS.id, ROLES.id, GROUPS.id].includes(use.kind)
         ? problemWith(use, config, confinement)
         : `you cannot change the policy ${quote(name)}: ${use.kind} ${quote(use.name)} is bound by it`,
     )
     .find(Boolean);
+  const policy = config.get(POLICIES, name);
+  if (problem || !policy || confinement.hasSameBoundary(policy.savedBy)) return problem;
+  // Whoever it is attached to, it may also be holding someone's session, which no record shows.
+  return `you cannot change the policy ${quote(name)}, which someone outside that boundary saved`;
 }

@@ -13,7 +13,7 @@ export interface MasterKeyRecord {
 }
 
 /** One entry, made by the first rotation. */
-export const MASTER_KEY: Kind<MasterKeyRecord> = defineKind("master-key", "master key");
+export const MASTER_KEY: Kind<MasterKeyRecord> = defineKind("masterKey", "master key");
 
 /**
  * Refuses any key but the active one, and holds off a rotation until the transaction ends. Once no

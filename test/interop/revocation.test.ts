@@ -140,7 +140,7 @@ describe("in workerd", () => {
       const made = () =>
         postgres.sql(
           ownUrl,
-          `SELECT number, entries, (SELECT count(*) FROM config_entries WHERE kind = 'ocsp-responder') FROM crls WHERE ca_id = '${ca.id}'`,
+          `SELECT number, entries, (SELECT count(*) FROM config_entries WHERE kind = 'ocspResponder') FROM crls WHERE ca_id = '${ca.id}'`,
         );
       expect(made()).toBe("");
       await (await worker.miniflare.getWorker()).scheduled({ cron: "* * * * *" });

@@ -207,3 +207,12 @@ describe("an EST label, which can choose a role and fix values for others' reque
     expect((await admin.listEstLabels()).items).toMatchObject([{ name: "line", version: 1 }]);
   });
 });
+
+describe("a policy that an outsider saved, and that may narrow a lent session", () => {
+  it("does not become a bounded admin's by being attached to its team", async () => {
+    const name = await savePolicy(admin, allow("acm-pca:GetCertificate"));
+    await putUser({ policies: [name] });
+    const refusal = { code: "boundary_exceeded", message: expect.stringContaining("someone outside") };
+    await expect(lead.client.putPolicy({ name, document: EVERYTHING })).rejects.toMatchObject(refusal);
+  });
+});

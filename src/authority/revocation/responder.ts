@@ -24,7 +24,7 @@ export interface ResponderRecord {
 }
 
 /** Named by its CA's id, and used for that CA alone. */
-export const RESPONDERS: Kind<ResponderRecord> = defineKind("ocsp-responder", "OCSP responder");
+export const RESPONDERS: Kind<ResponderRecord> = defineKind("ocspResponder", "OCSP responder");
 
 export type Responder = Entry<ResponderRecord>;
 
