@@ -6,6 +6,7 @@ import { badInput } from "../common/errors.js";
 import { formatTime } from "../common/time.js";
 import { createCsr } from "../keys/signer.js";
 import { generatePrivateKey, type KeySpec, softwareSigner } from "../keys/software-signer.js";
+import { isKeyBlocked } from "../store/blocked-keys.js";
 import { findCertificate } from "../store/certificates.js";
 import { type Certificate, readCertificates } from "../x509/certificate.js";
 import type { CsrContent } from "../x509/csr.js";
@@ -77,6 +78,8 @@ export async function readRecipient(
   if (recipient.notBefore > now) refuse(`is not valid until ${formatTime(recipient.notBefore)}`);
   const stored = await findCertificate(gateway.queries, recipient.serial);
   if (stored?.revocation && stored.der.includes(recipient.publicKey.der)) refuse("is revoked");
+  if (await isKeyBlocked(gateway.queries, recipient.publicKey))
+    refuse("has a key that was revoked as compromised");
   return recipient;
 }
 

@@ -345,3 +345,42 @@ describe("where the certificate comes from", () => {
     expect(readings).toEqual(Array(2).fill([device.certificate.der, line.certificate.der]));
   });
 });
+
+describe("a revocation that a manufacturer's certificate could get around", () => {
+  it("of the key as compromised stops it from signing in, and from receiving keys", async () => {
+    const maker = await makeCa(uniqueName("maker"));
+    const birth = await makeParty(name, { issuer: maker });
+    const anchor = { name: uniqueName("maker"), certificates: maker.pem, revocation: "none" };
+    const path = `${await gateway.labelFor(trusting((await gateway.admin.putTrustAnchor(anchor)).arn))}/simpleenroll`;
+    const { serial } = await gateway.est(path, {
+      csr: deviceCsr(name, { key: birth.keyPem }).csr,
+      client: birth.pem,
+    });
+    await gateway.admin.revokeCertificate({ serial, reason: "keyCompromise" });
+
+    expect(await gateway.est(path, { csr, client: birth.pem })).toMatchObject({
+      status: 401,
+      text: expect.stringContaining("compromised"),
+    });
+    const batch = { idempotencyToken: "lot", encryptTo: birth.pem, items: [{ id: "a", generateKey: {} }] };
+    const outcome = await gateway.admin.createBatch(batch).then(
+      ({ items }) => items[0].error,
+      (error) => error,
+    );
+    expect(outcome).toMatchObject({ code: "recipient_invalid" });
+  });
+
+  it("in an intermediate's CRL is not dropped by saving the anchor without that CA", async () => {
+    const root = await makeCa(uniqueName("root"));
+    const line = await makeCa(uniqueName("line"), { issuer: root });
+    const anchor = { name: uniqueName("maker"), certificates: root.pem + line.pem, revocation: "none" };
+    await gateway.admin.putTrustAnchor(anchor);
+    const crl = toPem("X509 CRL", await makeCrl(line, [await makeParty(name, { issuer: line })]));
+    await gateway.admin.putTrustAnchorCrl({ name: anchor.name, crl });
+
+    const smaller = { ...anchor, certificates: root.pem };
+    await expect(gateway.admin.putTrustAnchor(smaller)).rejects.toMatchObject({ code: "still_in_use" });
+    expect((await gateway.admin.putTrustAnchor(anchor)).crls).toHaveLength(1);
+    expect((await gateway.admin.putTrustAnchor({ ...smaller, revocation: "crl" })).crls).toEqual([]);
+  });
+});

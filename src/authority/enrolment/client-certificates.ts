@@ -17,6 +17,7 @@ import {
   type TrustAnchor,
   trustAnchorArn,
 } from "../../identity/trust-anchor.js";
+import { isKeyBlocked } from "../../store/blocked-keys.js";
 import { findCertificate, type StoredCertificate } from "../../store/certificates.js";
 import { type Certificate, decodeCertificate, sameContent } from "../../x509/certificate.js";
 import { nameKey } from "../../x509/name.js";
@@ -55,6 +56,9 @@ export async function verifyClient(
   const check = { leaf, at: now, purpose };
 
   const record = await checkedRecord(verifier, leaf);
+  // Whoever issued it: the admin cannot revoke a manufacturer's certificate for the same key.
+  if (await isKeyBlocked(verifier.queries, leaf.publicKey))
+    throw certificateRefused("its key was revoked as compromised");
   if (record) {
     const chain = chainOf(requireEntry(config, CAS, record.caId));
     verifyClientPath({ ...check, intermediates: chain, trustAnchors: chain.slice(-1) });

@@ -111,6 +111,18 @@ function checkIsNew({ config }: ConfigEdit, name: string, cas: readonly Certific
   }
 }
 
+/** A device can send an intermediate itself, so leaving one out drops its CRL and not the trust in it. */
+function checkNoRevocationIsLost(earlier: TrustAnchor, cas: readonly Certificate[]): void {
+  const held = earlier.body.crls.flatMap((crl) => readStoredCrl(crl, knownCertificatesOf(earlier)) ?? []);
+  const lost = held.find((crl) => crl.index.size > 0 && !verifyCrl(crl, cas));
+  if (!lost) return;
+  throw conflict(
+    "still_in_use",
+    `Without ${describeCertificate(lost.signer)} its CRL would be dropped, and what it revoked accepted again. ` +
+      'Keep that CA, or set revocation to "crl", or delete the trust anchor first',
+  );
+}
+
 export function stageTrustAnchor(
   call: Call,
   edit: ConfigEdit,
@@ -123,6 +135,7 @@ export function stageTrustAnchor(
 
   const earlier = edit.config.get(TRUST_ANCHORS, name);
   const kept = (earlier?.body.crls ?? []).filter((crl) => readStoredCrl(crl, cas));
+  if (earlier && revocation === "none") checkNoRevocationIsLost(earlier, cas);
   const anchor = edit.put(TRUST_ANCHORS, name, {
     certificates: certificatesToPem(cas.map(({ der }) => der)),
     revocation,
