@@ -1,5 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { ACTIONS, compilePolicy, POLICY_LIMITS } from "../../src/policy/index.js";
+import { REVOCATION_REASONS } from "../../src/x509/revocation-reason.js";
 import { corpus, readCorpusLines } from "../support/corpus.js";
 import { allow, documentOf, template } from "./support.js";
 
@@ -112,5 +113,26 @@ describe("saving", () => {
     const documents = readCorpusLines("iam-decisions.jsonl").flatMap(({ policies }) => policies);
     const messages = documents.flatMap((document) => refusal(document, { strict: true })?.message ?? []);
     expect(messages.filter((message) => !message.endsWith("Write it in lower case"))).toEqual([]);
+  });
+});
+
+describe("a value spelt as other tools print it", () => {
+  const saving = (...condition) => refusal(when(...condition), { strict: true })?.message;
+
+  it.each([
+    ["StringEquals", "pki:ClientCertificate/Serial", "5C1F", "5c1f"],
+    ["StringEqualsIgnoreCase", "pki:ClientCertificate/Fingerprint", "AB:CD", "ABCD"],
+    ["StringLike", "pki:ClientCertificate/DnsName", "*.Example.com", "*.example.com"],
+    ["StringLike", "pki:Network/Mac", "AA-BB-CC-*", "aa:bb:cc:*"],
+    ["ForAnyValue:StringEquals", "pki:IpAddresses", "2001:db8:0::1", "2001:db8::1"],
+    ["StringLike", "pki:Network/NasIp", "2001:DB8:*", "2001:db8:*"],
+    ["StringEquals", "pki:RevocationReason", "KEY_COMPROMISE", "keyCompromise"],
+  ])("is refused on saving: %s %s %s", (operator, key, foreign, ours) => {
+    expect(saving(operator, key, foreign)).toContain("is never");
+    expect(saving(operator, key, ours)).toBeUndefined();
+  });
+
+  it("may be any reason that a revocation can have", () => {
+    expect(saving("StringEquals", "pki:RevocationReason", REVOCATION_REASONS)).toBeUndefined();
   });
 });

@@ -42,6 +42,11 @@ const SAN_TYPES = [
   "ediPartyName",
 ];
 
+const REVOCATION_REASONS = [
+  ...["unspecified", "keyCompromise", "cACompromise", "affiliationChanged", "superseded"],
+  ...["cessationOfOperation", "privilegeWithdrawn", "aACompromise"],
+];
+
 const NETWORK_FIELDS = [
   "NasIdentifier",
   "NasIp",
@@ -102,7 +107,9 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
     values: ["rest", "aws", "est", "batch", "console", "internal"],
   }),
   single("pki:IssuedTo", "Arn", "The caller a certificate or batch was issued to"),
-  single("pki:RevocationReason", "String", "The reason given for a revocation"),
+  single("pki:RevocationReason", "String", "The reason given for a revocation", {
+    values: REVOCATION_REASONS,
+  }),
   single("pki:PermissionsBoundary", "Arn", "The boundary being set on a user or role"),
   list("pki:AttachedPolicies", "Arn", "The policies being attached"),
   single("pki:Network/", "String", "A fact about a network access", { fields: NETWORK_FIELDS }),

@@ -15,6 +15,7 @@ import type { Glob } from "../glob.js";
 import type { Located, Path, Problem } from "../problem.js";
 import { suggest } from "../reader.js";
 import { fixedGlob, type PolicyValue } from "../variables.js";
+import { adviceOnSpelling } from "./spellings.js";
 
 const OUR_NAMESPACES = ["acm-pca", "pki", "aws", "sts"];
 const OID = /^[0-2](\.(0|[1-9]\d*))+$/;
@@ -113,7 +114,7 @@ function adviceOnValue(condition: Condition, glob: Glob, written: string): strin
   if (info.format === "lowerCase" && !name.includes("IgnoreCase") && literals !== literals.toLowerCase()) {
     return "Write it in lower case";
   }
-  return undefined;
+  return adviceOnSpelling(condition, glob);
 }
 
 function* valueProblems(condition: Condition, { value, path }: Located<PolicyValue>): Generator<Problem> {
