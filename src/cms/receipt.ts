@@ -4,6 +4,7 @@ import { ESSVersion, Receipt } from "@peculiar/asn1-ess";
 import { AsnConvert, OctetString } from "@peculiar/asn1-schema";
 import { Tag } from "../asn1/tags.js";
 import * as der from "../asn1/writer.js";
+import { toHex } from "../common/bytes.js";
 import { badInput } from "../common/errors.js";
 import type { Certificate } from "../x509/certificate.js";
 import { describeCertificate } from "../x509/path-rules.js";
@@ -51,6 +52,11 @@ function acknowledgementsOf(
   return acknowledgements;
 }
 
+function termsOf({ contentIdentifier, to, from }: Acknowledgement["request"]): string {
+  const names = [to, from].map((list) => list?.map((name) => toHex(name.der)));
+  return JSON.stringify([toHex(contentIdentifier), names]);
+}
+
 function notAsked(certificate: Certificate): never {
   const detail = `The message asks others for a receipt, but not ${describeCertificate(certificate)}`;
   throw badInput("cms_receipt_not_requested", detail);
@@ -59,10 +65,16 @@ function notAsked(certificate: Certificate): never {
 /** Signs a receipt, as DER. It takes the result of verifying, because a receipt says that the message verified. */
 export async function createReceipt(message: VerifiedMessage, options: ReceiptOptions): Promise<Buffer> {
   const { certificates, crls, signingTime, ...signer } = options;
+  const acknowledgements = acknowledgementsOf(message.contentType, message.signers);
+  // RFC 2634 §2.3.
+  if (new Set(acknowledgements.map(({ request }) => termsOf(request))).size > 1)
+    throw badInput(
+      "cms_receipt_not_requested",
+      "The message's signers ask for different receipts, so none may be made",
+    );
   const { receipt, msgSigDigest } =
-    acknowledgementsOf(message.contentType, message.signers).find(({ request }) =>
-      isAskedForReceipt(request, signer.certificate),
-    ) ?? notAsked(signer.certificate);
+    acknowledgements.find(({ request }) => isAskedForReceipt(request, signer.certificate)) ??
+    notAsked(signer.certificate);
 
   const signedAttributes = [
     attribute("msgSigDigest", der.octetString(msgSigDigest)),

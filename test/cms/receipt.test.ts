@@ -10,6 +10,7 @@ import {
   verifyDetached,
   verifyReceipt,
 } from "../../src/cms/index.js";
+import { receiptRequestAttribute } from "../../src/cms/receipt-request.js";
 import { directoryName } from "../../src/x509/general-name.js";
 import { flipBit } from "../x509/inputs.js";
 import { makeParty } from "../x509/pki.js";
@@ -116,5 +117,25 @@ describe("signed receipts", () => {
       { ...rsa, certificates: [ca.certificate] },
     );
     await expect(verifyReceipt(uninvited, { ...trust, original: message })).rejects.toMatchObject(refusal);
+  });
+});
+
+describe("several signers who ask for a receipt", () => {
+  const signedAsking = (...addressees) => {
+    const signers = [p256, p384].map(({ signer, certificate }, place) => ({
+      signer,
+      certificate,
+      signedAttributes: [
+        receiptRequestAttribute({ contentIdentifier: Buffer.from("1"), to: [mailbox(addressees[place])] }),
+      ],
+    }));
+    return signAttached(content, { signers, certificates: [ca.certificate] });
+  };
+
+  it("get one only if they ask for the same", async () => {
+    expect(await answer(await signedAsking("a", "a"), rsa)).toBeInstanceOf(Buffer);
+    await expect(answer(await signedAsking("a", "b"), rsa)).rejects.toMatchObject({
+      code: "cms_receipt_not_requested",
+    });
   });
 });
