@@ -38,5 +38,7 @@ export function reportFailure(error: unknown, asJson: boolean): number {
     console.log(JSON.stringify(problem, null, 2));
   }
   console.error(`certgate: ${detail.split("\n").map(printable).join("\n")}`);
+  // The gateway's 503, but when it is this command's own setting, trying again cannot help.
+  if (error instanceof GatewayError && error.code === "master_key_wrong") return Exit.badInput;
   return (known && EXIT_BY_STATUS[known.status]) ?? Exit.failed;
 }

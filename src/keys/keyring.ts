@@ -122,8 +122,8 @@ export class Keyring {
     if (!key) {
       throw unavailable(
         "master_key_wrong",
-        "Wrong master key: CERTGATE_MASTER_KEY is not the key that this database was sealed with " +
-          `(it needs the key with the id ${keyId}, which may also be given in CERTGATE_OTHER_MASTER_KEYS)`,
+        `Wrong master key: this database needs the key with the id ${keyId}. Give it in CERTGATE_MASTER_KEY ` +
+          "(without which the data directory's master.key is used) or in CERTGATE_OTHER_MASTER_KEYS",
       );
     }
     return key;

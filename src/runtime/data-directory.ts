@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { chmod, mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { AdminCredentials } from "../authority/bootstrap.js";
@@ -49,4 +50,14 @@ export function writeCredentials(dataDir: string, credentials: Partial<Credentia
   return writeFileAtomically(credentialsPath(dataDir), `${JSON.stringify(credentials, null, 2)}\n`, {
     mode: 0o600,
   });
+}
+
+/** For another admin's. The file that was there may be the only copy of a key that still works, so it is kept. */
+export async function replaceCredentials(dataDir: string, credentials: CredentialsFile): Promise<void> {
+  const earlier = await readIfPresent(credentialsPath(dataDir));
+  if (earlier !== undefined) {
+    const path = join(dataDir, `credentials-${hash("sha256", earlier).slice(0, 8)}.json`);
+    await writeFileAtomically(path, earlier, { mode: 0o600 });
+  }
+  await writeCredentials(dataDir, credentials);
 }

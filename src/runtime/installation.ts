@@ -13,7 +13,7 @@ import {
   createMasterKeyFile,
   masterKeyPath,
   prepareDataDirectory,
-  writeCredentials,
+  replaceCredentials,
 } from "./data-directory.js";
 import { readIfPresent } from "./files.js";
 import { nodeCustodians } from "./node-custodians.js";
@@ -108,7 +108,7 @@ export async function openInstallation({
       region: settings.CERTGATE_REGION,
       account: settings.CERTGATE_ACCOUNT,
       keepCredentials: (credentials: AdminCredentials) =>
-        writeCredentials(settings.CERTGATE_DATA_DIR, { endpoint, ...credentials }),
+        replaceCredentials(settings.CERTGATE_DATA_DIR, { endpoint, ...credentials }),
     });
     await gateway.secrets.checkMasterKey();
     return { gateway, isNew };

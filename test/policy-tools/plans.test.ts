@@ -156,6 +156,16 @@ describe("the CLI", () => {
     );
   });
 
+  it("does not take a plan for applied when today's changes nothing", async () => {
+    await certgate(["apply", starters, "--yes"]);
+    await admin.putPolicy({ name: uniqueName("stray"), document });
+    const { planId } = JSON.parse(
+      (await certgate(["plan", starters, "--prune", "policies", "--json"])).stdout,
+    );
+    const { code, stdout } = await certgate(["apply", starters, "--plan", planId, "--json"]);
+    expect([code, JSON.parse(stdout).code]).toEqual([5, "plan_stale"]);
+  });
+
   it("runs cases with no gateway", async () => {
     const cases = (expected) => ({ cases: [{ name: "no name", action: ISSUE, expect: expected }] });
     const folder = folderOf({

@@ -14,6 +14,7 @@ import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
 import { commandGroup, instant, readJsonFile, wholeNumber } from "../input.js";
 import { print, remark, table } from "../output.js";
+import { counted } from "../policy/text.js";
 
 type ListOptions = NonNullable<Parameters<CertgateClient["listAuditEvents"]>[0]>;
 type ExportOptions = NonNullable<Parameters<CertgateClient["exportAuditEvents"]>[0]>;
@@ -78,7 +79,7 @@ function describeVerification({ intact, problems, events, checkpoints, lastEvent
   if (!intact)
     return ["The audit log is NOT intact:", ...problems.map((problem) => `  ${problem}`)].join("\n");
   if (checkpoints === 0) return "There is no checkpoint yet, so nothing could be checked";
-  return `The audit log is intact: ${events} events under ${checkpoints} checkpoints, up to event ${lastEventId}`;
+  return `The audit log is intact: ${counted(events, "event")} under ${counted(checkpoints, "checkpoint")}, up to event ${lastEventId}`;
 }
 
 /** Hashes and signatures are checked here, on what the gateway hands over, and not by the gateway. */

@@ -4,7 +4,7 @@ import {
   credentialsPath,
   masterKeyPath,
   readCredentials,
-  writeCredentials,
+  replaceCredentials,
 } from "../../runtime/data-directory.js";
 import { type Environment, readSettings } from "../../runtime/settings.js";
 import { fetchTrusting } from "../connect.js";
@@ -81,7 +81,7 @@ async function init(options: HostOptions & { recoverAdmin?: boolean }, command: 
   const { gateway, isNew } = await openInstallation({ env, endpoint, publicUrl: endpoint, log: () => {} });
   try {
     if (options.recoverAdmin && !isNew)
-      await writeCredentials(dataDir, { endpoint, ...(await recoverAdmin(gateway)) });
+      await replaceCredentials(dataDir, { endpoint, ...(await recoverAdmin(gateway)) });
   } finally {
     await gateway.database.close();
   }

@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import type { Output } from "../../api/endpoint.js";
 import { type planEndpoints, SECTIONS, type Section } from "../../api/plans.js";
 import type { CertgateClient } from "../../client/index.js";
-import { badInput } from "../../common/errors.js";
+import { badInput, conflict } from "../../common/errors.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
 import { print, remark, wantsJson } from "../output.js";
@@ -93,6 +93,13 @@ async function isConfirmed(): Promise<boolean> {
 
 async function apply(path: string, flags: ApplyFlags, command: Command): Promise<void> {
   const { client, desired, plan: shown } = await makePlan(path, flags, command);
+  // The gateway checks the id too, but is not asked if there is nothing to apply.
+  if (flags.plan !== undefined && flags.plan !== shown.planId && shown.changes.length === 0) {
+    throw conflict(
+      "plan_stale",
+      "That plan is not today's, which changes nothing. It was applied already, or the folder or --prune differs",
+    );
+  }
   if (shown.refusals.length > 0) process.exitCode = Exit.failed;
   if (shown.refusals.length > 0 || shown.changes.length === 0) return print(command, shown, describePlan);
 
