@@ -215,3 +215,13 @@ describe("certgate template", () => {
     expect((await certgate(["template", "get", "Pump"])).stderr).toContain("There is no template");
   });
 });
+
+describe("inspecting a certificate that is sent in", () => {
+  it("gives back its values and subject directory attributes", async () => {
+    const template = uniqueName("Person");
+    await admin.putTemplate({ name: template, ...marked("${n}"), subjectDirectoryAttributes: "allowed" });
+    const content = { values: { n: "7" }, subjectDirectoryAttributes: { gender: "F" } };
+    const { certificate } = await admin.issueCertificate({ csr, template, ...content });
+    expect(await admin.inspectCertificate({ certificate, template })).toMatchObject(content);
+  });
+});
