@@ -8,10 +8,10 @@ import { loadConfig, lockConfig } from "../store/config-store.js";
 import type { Queries } from "../store/database.js";
 import {
   type AuditEvent,
-  directLedger,
   type Ledger,
   type LedgerEntry,
   type Refusals,
+  transactionLedger,
 } from "../store/ledger.js";
 import { type Access, AccessDenied, disclose, type Judgement, judge } from "./access.js";
 import { checkDelegation } from "./delegation.js";
@@ -161,7 +161,7 @@ export class Call {
     try {
       const result = await this.gateway.queries.transaction(async (transaction) => {
         const commit: Commit = async (entries) => {
-          const { refusals, written } = await this.#append(directLedger(transaction), entries);
+          const { refusals, written } = await this.#append(transactionLedger(transaction), entries);
           for (const event of written) this.#unrecorded.delete(event);
           recorded.push(...written);
           return refusals;
@@ -248,8 +248,8 @@ export class Call {
 
     for (const entry of entries) entry.mustBeCurrent = !this.#isConfirmed;
     const refusals = await ledger.append(entries);
-    // One statement judges them all against one revision, so if one is stale, none was written.
-    if (refusals[0]?.reason === "stale") throw new StaleConfig();
+    // Nothing stays written: a statement judges all its entries against one revision, and a transaction is undone.
+    if (refusals.some((refusal) => refusal?.reason === "stale")) throw new StaleConfig();
     this.#isConfirmed = true;
     const written = entries.filter((_, index) => !refusals[index]).map(({ event }) => event);
     return { refusals: refusals.slice(others.length), written };

@@ -6,7 +6,7 @@ import { findCertificate, searchableName } from "../store/certificates.js";
 import { isOutage } from "../store/database.js";
 import type { LedgerEntry, NewCertificate, Refusal } from "../store/ledger.js";
 import { encodeCertificateBody } from "../x509/certificate.js";
-import { decodeCsr, verifyCsr } from "../x509/csr.js";
+import { readCsrInStep } from "../x509/csr.js";
 import { formatName } from "../x509/name.js";
 import { AttributeOid } from "../x509/oids.js";
 import { secretFingerprint } from "../x509/public-key.js";
@@ -48,9 +48,7 @@ export async function issue(call: Call, request: IssueRequest): Promise<IssuedCe
 
 /** The caller must commit the entry before the certificate goes anywhere. */
 export async function judgeAndSign(call: Call, request: IssueRequest): Promise<SignedCertificate> {
-  const csr = isFile(request.csr)
-    ? await inStep(verifyCsr(await inStep(decodeCsr(request.csr))))
-    : request.csr;
+  const csr = isFile(request.csr) ? await readCsrInStep(request.csr) : request.csr;
   const proposal = await inStep(propose(call, request, csr));
   const grant = await inStep(call.authorize(proposal.access));
   try {

@@ -69,7 +69,7 @@ export interface Ledger {
   append(entries: readonly LedgerEntry[]): Promise<Refusals>;
 }
 
-/** One statement for each call. On a transaction, the entries commit with it. */
+/** One statement for each call. */
 export function directLedger(queries: Queries): Ledger {
   const statement = queries
     .select({ refused: sql<string>`refused::text` })
@@ -83,6 +83,25 @@ export function directLedger(queries: Queries): Ledger {
       const refusals: Refusals = entries.map(() => undefined);
       for (const { place, refusal } of JSON.parse(row.refused) as { place: number; refusal: Refusal }[]) {
         refusals[place] = refusal;
+      }
+      return refusals;
+    },
+  };
+}
+
+const ENTRIES_PER_STATEMENT = 32;
+
+/**
+ * For a transaction, where several statements still commit together. A thousand entries in one would make
+ * megabytes of text, which cost both ends more to allocate and copy than the further round trips do.
+ */
+export function transactionLedger(transaction: Queries): Ledger {
+  const ledger = directLedger(transaction);
+  return {
+    async append(entries: readonly LedgerEntry[]): Promise<Refusals> {
+      const refusals: Refusals = [];
+      for (let start = 0; start < entries.length; start += ENTRIES_PER_STATEMENT) {
+        refusals.push(...(await ledger.append(entries.slice(start, start + ENTRIES_PER_STATEMENT))));
       }
       return refusals;
     },

@@ -1,14 +1,16 @@
 import type { Buffer } from "node:buffer";
+import type { KeyObject } from "node:crypto";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { constructedTag, DerError, Tag } from "../asn1/tags.js";
 import { readOid, readSmallInteger } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { badInput, GatewayError, tooLarge } from "../common/errors.js";
+import { inStep } from "../common/in-step.js";
 import { type Extension, encodeExtensions, RepeatedExtensionError, readExtensions } from "./extensions.js";
 import { checkKeyStrength } from "./key-strength.js";
 import { type Name, readName } from "./name.js";
 import { describeOtherFile, readBlocks } from "./pem.js";
-import { type PublicKey, readPublicKey } from "./public-key.js";
+import { importCurvePoint, type PublicKey, readPublicKey } from "./public-key.js";
 import { readSignatureScheme, readSignedObject, type SignedObject, verifySignature } from "./signature.js";
 
 export const MAX_CSR_BYTES = 256 * 1024;
@@ -35,7 +37,23 @@ export interface VerifiedCsr extends CsrContent {
 
 /** Reads a PKCS#10 request in any usual form, and proves that the sender holds its key. */
 export function readCsr(input: string | Uint8Array): VerifiedCsr {
-  return verifyCsr(decodeCsr(input));
+  const csr = decodeCsr(input);
+  try {
+    return verifyCsr(csr);
+  } catch (error) {
+    throw asCsrError(error);
+  }
+}
+
+/** `readCsr` for the issuing path, where many are read at once. */
+export async function readCsrInStep(input: string | Uint8Array): Promise<VerifiedCsr> {
+  const csr = await inStep(decodeCsr(input));
+  try {
+    const { publicKey } = csr.claims;
+    return verifyCsr(csr, publicKey.algorithm === "EC" ? await importCurvePoint(publicKey) : undefined);
+  } catch (error) {
+    throw asCsrError(error);
+  }
 }
 
 /** Well formed, but nothing in it may be believed yet. */
@@ -56,23 +74,20 @@ export function decodeCsr(input: string | Uint8Array): UnverifiedCsr {
   }
 }
 
-export function verifyCsr({ der, claims, signed }: UnverifiedCsr): VerifiedCsr {
+function verifyCsr({ der, claims, signed }: UnverifiedCsr, imported?: KeyObject): VerifiedCsr {
   const { subject, publicKey, extensions } = claims;
-  try {
-    checkKeyStrength(publicKey);
-    const scheme = readSignatureScheme(signed.algorithm);
-    if (!verifySignature({ key: publicKey, scheme, data: signed.body.der, signature: signed.signature })) {
-      throw badInput(
-        "signature_invalid",
-        "The CSR's signature does not verify; it was changed after it was signed",
-      );
-    }
-    const warnings =
-      scheme.hash === "sha1" ? ["The CSR is signed with SHA-1; the certificate is not. Prefer SHA-256"] : [];
-    return { der, subject, publicKey, extensions, warnings };
-  } catch (error) {
-    throw asCsrError(error);
+  checkKeyStrength(publicKey);
+  const scheme = readSignatureScheme(signed.algorithm);
+  const check = { key: publicKey, scheme, data: signed.body.der, signature: signed.signature };
+  if (!verifySignature(check, imported)) {
+    throw badInput(
+      "signature_invalid",
+      "The CSR's signature does not verify; it was changed after it was signed",
+    );
   }
+  const warnings =
+    scheme.hash === "sha1" ? ["The CSR is signed with SHA-1; the certificate is not. Prefer SHA-256"] : [];
+  return { der, subject, publicKey, extensions, warnings };
 }
 
 function asCsrError(error: unknown): unknown {

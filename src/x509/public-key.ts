@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { createPublicKey, hash, type JsonWebKey, type KeyObject } from "node:crypto";
+import { createPublicKey, hash, type JsonWebKey, KeyObject, subtle } from "node:crypto";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { DerError, Tag } from "../asn1/tags.js";
 import { readBitStringBytes, readIntegerOctets, readNull, readOid } from "../asn1/values.js";
@@ -116,11 +116,28 @@ function toJwk(key: PublicKey): JsonWebKey {
   }
 }
 
+function invalid(key: PublicKey, cause: unknown): GatewayError {
+  return badInput("key_invalid", `The public key is not a valid ${describeKey(key)} key`, { cause });
+}
+
 export function toKeyObject(key: PublicKey): KeyObject {
   try {
     return createPublicKey({ key: toJwk(key), format: "jwk" });
   } catch (cause) {
-    throw badInput("key_invalid", `The public key is not a valid ${describeKey(key)} key`, { cause });
+    throw invalid(key, cause);
+  }
+}
+
+/**
+ * `toKeyObject` for less CPU. Both check that a point is on its curve. For a JWK, OpenSSL also multiplies it by the
+ * curve's order, which costs nearly as much as verifying and proves nothing more at cofactor 1 (SP 800-56A §5.6.2.3.4).
+ */
+export async function importCurvePoint(key: PublicKey & { algorithm: "EC" }): Promise<KeyObject> {
+  const algorithm = { name: "ECDSA", namedCurve: key.curve };
+  try {
+    return KeyObject.from(await subtle.importKey("raw", key.keyBytes, algorithm, true, ["verify"]));
+  } catch (cause) {
+    throw invalid(key, cause);
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { constants, createVerify, type Verify, verify } from "node:crypto";
+import { constants, createVerify, type KeyObject, type Verify, verify } from "node:crypto";
 import type { DerElement } from "../asn1/reader.js";
 import { constructedTag, DerError } from "../asn1/tags.js";
 import { readBitStringBytes, readNull, readOid, readSmallInteger } from "../asn1/values.js";
@@ -155,13 +155,17 @@ export interface SignatureCheck {
   signature: Uint8Array;
 }
 
-export function verifySignature({ key, scheme, data, signature }: SignatureCheck): boolean {
+/** `imported` is the same key, if the caller has it as an object already. */
+export function verifySignature(
+  { key, scheme, data, signature }: SignatureCheck,
+  imported?: KeyObject,
+): boolean {
   if (scheme.key !== key.algorithm) return false;
   // workerd's one-shot `verify` ignores the padding option; its streaming form obeys it.
   if (scheme.hash && scheme.pssSaltLength !== undefined) {
     return finishVerifying(createVerify(scheme.hash).update(data), { key, scheme, signature });
   }
-  const keyObject = toKeyObject(key);
+  const keyObject = imported ?? toKeyObject(key);
   try {
     return verify(scheme.hash, data, keyObject, signature);
   } catch {
