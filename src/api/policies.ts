@@ -67,7 +67,10 @@ export const policyEndpoints = {
       sessionPolicies: documents.optional(),
       action: z.string().min(1).max(256),
       resource: z.string().min(1).max(2048),
-      context: z.record(z.string().max(2048), z.union([scalar, z.array(scalar).max(1000)])).default({}),
+      context: z
+        .record(z.string().max(2048), z.union([scalar, z.array(scalar).max(1000)]))
+        .refine((keys) => Object.keys(keys).length <= 1000, "may have at most 1,000 keys")
+        .default({}),
     }),
     output: decisionSchema.extend({ explanation: z.string() }),
   }),

@@ -25,7 +25,25 @@ export function base128(value: bigint): number[] {
 
 const LARGEST_EXACT_PREFIX = Math.floor(Number.MAX_SAFE_INTEGER / 128) - 1;
 
+/** The same few OIDs are in every request, and a string made anew is hashed anew by each lookup. */
+const recent: ({ content: Uint8Array; text: string } | undefined)[] = new Array(512);
+
 export function decodeOidContent(source: Uint8Array, start: number, end: number): string {
+  let slot = 0;
+  for (let at = start; at < end; at++) slot = (slot * 31 + (source[at] as number)) % recent.length;
+  const known = recent[slot];
+  if (known?.content.length === end - start && isAt(known.content, source, start)) return known.text;
+
+  const text = decodeArcs(source, start, end);
+  recent[slot] = { content: Uint8Array.from(source.subarray(start, end)), text };
+  return text;
+}
+
+function isAt(content: Uint8Array, source: Uint8Array, start: number): boolean {
+  return content.every((octet, index) => octet === source[start + index]);
+}
+
+function decodeArcs(source: Uint8Array, start: number, end: number): string {
   if (start === end || (source[end - 1] as number) & 0x80) throw new DerError("an OID is cut short");
   if (end - start > MAX_OID_LENGTH) throw new DerError("an OID is too long");
 

@@ -14,21 +14,16 @@ export class DerElement {
 
   /** Reads the element at `start`, which must end at or before `limit`. */
   constructor(source: Buffer, start: number, limit: number) {
-    let at = start;
-    const nextOctet = (): number => {
-      if (at >= limit) throw new DerError("the data is cut short");
-      return source[at++] as number;
-    };
-
-    this.tag = nextOctet();
-    this.tagNumber = (this.tag & HIGH_TAG) === HIGH_TAG ? readHighTagNumber(nextOctet) : this.tag & HIGH_TAG;
-    const length = readLength(nextOctet);
-    if (length > limit - at) throw new DerError("the data is cut short");
+    const header = new Header(source, start, limit);
+    this.tag = header.nextOctet();
+    this.tagNumber = (this.tag & HIGH_TAG) === HIGH_TAG ? readHighTagNumber(header) : this.tag & HIGH_TAG;
+    const length = readLength(header);
+    if (length > limit - header.at) throw new DerError("the data is cut short");
 
     this.source = source;
     this.start = start;
-    this.contentStart = at;
-    this.end = at + length;
+    this.contentStart = header.at;
+    this.end = header.at + length;
   }
 
   get tagClass(): number {
@@ -124,13 +119,31 @@ export function readDer(bytes: Uint8Array): DerElement {
   return element;
 }
 
+/** The octets of a tag and length, in turn. */
+class Header {
+  readonly source: Buffer;
+  readonly limit: number;
+  at: number;
+
+  constructor(source: Buffer, start: number, limit: number) {
+    this.source = source;
+    this.limit = limit;
+    this.at = start;
+  }
+
+  nextOctet(): number {
+    if (this.at >= this.limit) throw new DerError("the data is cut short");
+    return this.source[this.at++] as number;
+  }
+}
+
 const MAX_TAG_NUMBER = 2 ** 31 - 1;
 
 // X.690 §8.1.2.4: base 128, no leading zero, and only for numbers the short form cannot hold.
-function readHighTagNumber(nextOctet: () => number): number {
+function readHighTagNumber(header: Header): number {
   let number = 0;
   for (let octet = 0x80; octet & 0x80; ) {
-    octet = nextOctet();
+    octet = header.nextOctet();
     number = number * 128 + (octet & 0x7f);
     if (number === 0 || number > MAX_TAG_NUMBER) throw new DerError("a tag number is padded or too large");
   }
@@ -139,14 +152,14 @@ function readHighTagNumber(nextOctet: () => number): number {
 }
 
 // X.690 §10.1: the definite form, in the fewest octets.
-function readLength(nextOctet: () => number): number {
-  const first = nextOctet();
+function readLength(header: Header): number {
+  const first = header.nextOctet();
   if (first < 0x80) return first;
   if (first === 0x80) throw new DerError("an indefinite length is BER, not DER");
   const octets = first & 0x7f;
   if (octets > 4) throw new DerError("a length is too large");
   let length = 0;
-  for (let count = 0; count < octets; count++) length = length * 256 + nextOctet();
+  for (let count = 0; count < octets; count++) length = length * 256 + header.nextOctet();
   if (length < 0x80 || length < 256 ** (octets - 1))
     throw new DerError("a length is not in its shortest form");
   return length;

@@ -35,10 +35,21 @@ export interface Judgement {
   context: RequestContext;
 }
 
+/** Later keys replace earlier ones. */
+export function joinKeys(
+  first?: RequestContext,
+  second?: RequestContext,
+  third?: RequestContext,
+): RequestContext {
+  // Naming the usual prototype keeps V8's fast layout. With `Object.assign` so many keys make a hash table,
+  // and with a leading spread Node 20 makes new hidden classes each time.
+  return { __proto__: Object.prototype as never, ...first, ...second, ...third };
+}
+
 /** The one authorization check. */
 export function judge(caller: Caller, { action, resource, context: requestKeys }: Access): Judgement {
   const resourceKeys = resource.tags && tagKeys("aws:ResourceTag", resource.tags);
-  const context: RequestContext = Object.assign({}, requestKeys, resourceKeys, caller.context);
+  const context = joinKeys(requestKeys, resourceKeys, caller.context);
   const hasPolicy = resource.policy !== undefined && caller.identity.type !== "system";
   const policies = hasPolicy
     ? Object.assign({}, caller.policies, { resource: resource.policy })

@@ -7,7 +7,7 @@ import { readCsr, type VerifiedCsr } from "../x509/csr.js";
 import { describeKey, type PublicKey } from "../x509/public-key.js";
 import { randomSerial } from "../x509/serial.js";
 import { SIGNING_SCHEMES, type SigningAlgorithm } from "../x509/signature.js";
-import type { Access } from "./access.js";
+import { type Access, joinKeys } from "./access.js";
 import { refuseLookAlike } from "./batches/reserved.js";
 import { type Ca, type CaResource, caStatus, chainOf, findCa, requireCa } from "./ca/record.js";
 import { revocationLocations } from "./ca/revocation-settings.js";
@@ -60,7 +60,7 @@ export function propose(
 ): Proposal {
   const template = resolveTemplate(call.config, request.template ?? DEFAULT_TEMPLATE);
   const draft = draftCertificate(template, Object.assign({}, request, { csr }), call.now);
-  const context = request.context ? Object.assign({}, request.context, draft.policyKeys) : draft.policyKeys;
+  const context = request.context ? joinKeys(request.context, draft.policyKeys) : draft.policyKeys;
   const resource = findCa(call.config, request.ca);
   return { request, csr, draft, access: { action: "acm-pca:IssueCertificate", resource, context } };
 }

@@ -13,7 +13,7 @@ import {
   type Refusals,
   transactionLedger,
 } from "../store/ledger.js";
-import { type Access, AccessDenied, disclose, type Judgement, judge } from "./access.js";
+import { type Access, AccessDenied, disclose, type Judgement, joinKeys, judge } from "./access.js";
 import { checkDelegation } from "./delegation.js";
 import { ConfigEdit } from "./edit.js";
 import type { Gateway } from "./gateway.js";
@@ -223,9 +223,8 @@ export class Call {
     }
   }
 
-  // Here and elsewhere on the issuing path, no literal starts with a spread: Node 20 makes new hidden classes for each.
   #withOrigin({ action, resource, context }: Access): Access {
-    return { action, resource, context: Object.assign({}, this.originKeys, context) };
+    return { action, resource, context: joinKeys(this.originKeys, context) };
   }
 
   #adopt(config: Config): void {

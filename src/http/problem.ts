@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { TITLES, toProblem } from "../api/problem.js";
 import type { Problem } from "../api/shared.js";
 import { explainOutage } from "../authority/gateway.js";
@@ -51,7 +52,8 @@ export function jsonResponse(
   body: unknown,
   status = 200,
 ): Response {
-  return new Response(JSON.stringify(body), {
+  // As bytes: Node would join a string to the headers, and copy it twice more.
+  return new Response(Buffer.from(JSON.stringify(body)), {
     status,
     headers: { "content-type": "application/json", "cache-control": "no-store", "x-request-id": requestId },
   });

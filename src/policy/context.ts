@@ -19,11 +19,14 @@ function singleValued(values: readonly string[]): ContextEntry {
   return { values: distinct, shape: distinct.length === 1 ? "single" : "repeated" };
 }
 
+function isValue(value: unknown): boolean {
+  return (
+    typeof value === "string" || (Array.isArray(value) && value.every((item) => typeof item === "string"))
+  );
+}
+
 function entryOf(key: string, value: string | readonly string[]): ContextEntry | undefined {
   if (typeof value === "string") return { values: [value], shape: "single" };
-  if (!Array.isArray(value) || value.some((item) => typeof item !== "string")) {
-    throw new TypeError(`The value of ${quote(key)} is neither text nor a list of texts`);
-  }
   if (value.length === 0) return undefined;
   return isSubjectKey(key) ? singleValued(value) : { values: value, shape: "list" };
 }
@@ -38,25 +41,38 @@ function merge(first: ContextEntry, second: ContextEntry): ContextEntry {
 const parsed = new WeakMap<Parser<unknown>, Map<string, unknown>>();
 const MAX_PARSED = 1000;
 
-/** One request's resource and keys, each normalised and parsed once. */
+/** One request's resource and keys. Policies read few of the keys, so each is normalised when first asked for. */
 export class Context {
   readonly resource: string;
-  private readonly entries = new Map<string, ContextEntry>();
+  private readonly keys: readonly string[];
+  private readonly values: readonly (RequestContext[string] | undefined)[];
+  private readonly entries = new Map<string, ContextEntry | undefined>();
 
-  constructor(resource: string, keys: RequestContext) {
+  constructor(resource: string, given: RequestContext) {
     this.resource = resource;
-    for (const name of Object.keys(keys)) {
-      const value = keys[name];
-      if (value === undefined) continue;
-      const key = canonicalKey(name);
-      const entry = entryOf(key, value);
-      const earlier = this.entries.get(key);
-      if (entry) this.entries.set(key, earlier ? merge(earlier, entry) : entry);
+    this.keys = Object.keys(given).map(canonicalKey);
+    this.values = Object.values(given);
+    const wrong = this.values.findIndex((value) => value !== undefined && !isValue(value));
+    if (wrong !== -1) {
+      throw new TypeError(
+        `The value of ${quote(this.keys[wrong] as string)} is neither text nor a list of texts`,
+      );
     }
   }
 
   get(key: string): ContextEntry | undefined {
+    if (!this.entries.has(key)) this.entries.set(key, this.find(key));
     return this.entries.get(key);
+  }
+
+  private find(key: string): ContextEntry | undefined {
+    let found: ContextEntry | undefined;
+    for (let at = this.keys.indexOf(key); at !== -1; at = this.keys.indexOf(key, at + 1)) {
+      const value = this.values[at];
+      const entry = value === undefined ? undefined : entryOf(key, value);
+      if (entry) found = found ? merge(found, entry) : entry;
+    }
+    return found;
   }
 
   parse<Parsed>(parser: Parser<Parsed>, text: string): Parsed {

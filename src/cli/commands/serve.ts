@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import {
   credentialsPath,
@@ -50,6 +51,8 @@ async function adminConsoleLink(url: string, dataDir: string): Promise<string | 
 }
 
 async function serve(options: HostOptions, command: Command): Promise<void> {
+  // On a machine with memory to spare, V8 lets garbage grow to four times what is live before it collects.
+  setFlagsFromString("--heap-growing-percent=80");
   const env = environmentWith(options);
   // Imported here, so that the commands that only speak HTTP start quickly.
   const { startServer } = await import("../../runtime/node.js");
