@@ -14,16 +14,30 @@ beforeAll(async () => {
 });
 afterAll(() => gateway.close());
 
-it.each([{ way: "the context", statements: [allow(ISSUE)], decision: "allowed" }])(
-  "the simulator shows a CA's tags in $way only to who may list them",
-  async ({ statements, decision }) => {
-    const { name } = await gateway.user(statements);
-    const request = { principal: `user/${name}`, csr };
-    expect(JSON.stringify(await gateway.admin.simulateIssuance(request))).toContain(SECRET);
-
-    const { client } = await gateway.user([allow("*"), deny("acm-pca:ListTags")]);
-    const hidden = await client.simulateIssuance(request);
-    expect(hidden.decision).toBe(decision);
-    expect(JSON.stringify(hidden)).not.toContain(SECRET);
+it.each([
+  { way: "the context", statements: [allow(ISSUE)], decision: "allowed" },
+  {
+    way: "a failed condition",
+    statements: [allow(ISSUE, { StringEquals: { "aws:ResourceTag/owner": "other" } })],
+    decision: "implicitDeny",
   },
-);
+  {
+    way: "a Deny that fires",
+    statements: [allow(ISSUE), deny(ISSUE, { StringLike: { "aws:ResourceTag/owner": "*" } })],
+    decision: "explicitDeny",
+  },
+  {
+    way: "a variable",
+    statements: [allow(ISSUE, { StringEquals: { "pki:CommonName": "${aws:ResourceTag/owner}" } })],
+    decision: "implicitDeny",
+  },
+])("the simulator shows a CA's tags in $way only to who may list them", async ({ statements, decision }) => {
+  const { name } = await gateway.user(statements);
+  const request = { principal: `user/${name}`, csr };
+  expect(JSON.stringify(await gateway.admin.simulateIssuance(request))).toContain(SECRET);
+
+  const { client } = await gateway.user([allow("*"), deny("acm-pca:ListTags")]);
+  const hidden = await client.simulateIssuance(request);
+  expect(hidden.decision).toBe(decision);
+  expect(JSON.stringify(hidden)).not.toContain(SECRET);
+});

@@ -2,7 +2,7 @@ import type { Input, Output } from "../../api/endpoint.js";
 import type { policyToolEndpoints } from "../../api/policy-tools.js";
 import { badInput } from "../../common/errors.js";
 import { parseJson } from "../../common/json.js";
-import { explain, type RequestContext } from "../../policy/index.js";
+import { explain, type RequestContext, redactResourceTags } from "../../policy/index.js";
 import type { Config } from "../../store/config.js";
 import { describeWithTemplate } from "../../templates/index.js";
 import type { Describable } from "../../x509/describe.js";
@@ -72,14 +72,14 @@ export function simulateIssuance(call: Call, input: Input<Simulate>): Output<Sim
     content = { ...approve(call, proposal, grant).content, serial: undefined };
   };
   const refusal = decision.decision === "allowed" ? refusalOf(complete) : undefined;
+  const showsTags = call.permits({ action: "acm-pca:ListTags", resource: ca });
+  const shown = showsTags ? decision : redactResourceTags(decision);
   return {
-    ...decision,
-    explanation: explain(decision),
+    ...shown,
+    explanation: explain(shown),
     principalArn: caller.arn,
     caArn: ca.arn,
-    context: call.permits({ action: "acm-pca:ListTags", resource: ca })
-      ? context
-      : withoutResourceTags(context),
+    context: showsTags ? context : withoutResourceTags(context),
     draft: describeWithTemplate(content, draft.template),
     warnings: [...draft.warnings],
     refusal,
