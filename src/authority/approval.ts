@@ -4,11 +4,13 @@ import type { RequestContext } from "../policy/index.js";
 import { completeDraft, type Draft, type DraftRequest, draftCertificate } from "../templates/index.js";
 import type { CertificateContent } from "../x509/certificate.js";
 import { readCsr, type VerifiedCsr } from "../x509/csr.js";
+import type { Name } from "../x509/name.js";
 import { describeKey, type PublicKey } from "../x509/public-key.js";
 import { randomSerial } from "../x509/serial.js";
 import { SIGNING_SCHEMES, type SigningAlgorithm } from "../x509/signature.js";
 import { type Access, joinKeys } from "./access.js";
 import { refuseLookAlike } from "./batches/reserved.js";
+import { isNameOfCa } from "./ca/hierarchy.js";
 import { type Ca, type CaResource, caStatus, chainOf, findCa, requireCa } from "./ca/record.js";
 import { revocationLocations } from "./ca/revocation-settings.js";
 import type { Call, Grant } from "./call.js";
@@ -88,7 +90,12 @@ export function approve(call: Call, proposal: Proposal, grant: Grant): Approval 
 
   const publisher = { publicUrl: call.gateway.publicUrl, caId: ca.name, settings: ca.body.revocation };
   const { crlPartition, crlUrl, ocspUrl, caIssuersUrl } = revocationLocations(publisher, serial);
-  const content = completeDraft(draft, { selfSigned: false, chain, crlUrl, ocspUrl, caIssuersUrl }, serial);
+  const isCaName = (name: Name): boolean => isNameOfCa(call.config, name);
+  const content = completeDraft(
+    draft,
+    { selfSigned: false, chain, crlUrl, ocspUrl, caIssuersUrl, isCaName },
+    serial,
+  );
   return { proposal, grant, ca, content, algorithm, crlPartition };
 }
 

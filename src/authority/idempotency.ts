@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { canonicalJson } from "../common/json.js";
 import { DAY } from "../common/time.js";
 import type { TokenClaim } from "../store/ledger.js";
@@ -18,7 +18,7 @@ export interface Idempotency {
 }
 
 function digest(text: string): string {
-  return createHash("sha256").update(text).digest("base64url");
+  return hash("sha256", text, "base64url");
 }
 
 export function tokenId({ caller }: Call, { scope, token }: Idempotency): string {

@@ -23,14 +23,14 @@ const SCHEMES: readonly { hash: HashName; oids: readonly [string, string] }[] = 
   { hash: "sha512", oids: ["1.3.132.1.11.3", "1.3.132.1.14.3"] },
 ];
 
-// RFC 3565 §4.3
+// RFC 3565 §2.3.2
 const KEY_WRAPS = [
   { keyBytes: 16, oid: "2.16.840.1.101.3.4.1.5" },
   { keyBytes: 24, oid: "2.16.840.1.101.3.4.1.25" },
   { keyBytes: 32, oid: "2.16.840.1.101.3.4.1.45" },
 ] as const;
 
-// The hashes that RFC 5753 §8 pairs with each curve.
+// The hashes that RFC 5753 §9 pairs with each curve.
 const CURVES: Readonly<Record<Curve, { name: string; hash: HashName }>> = {
   "P-256": { name: "prime256v1", hash: "sha256" },
   "P-384": { name: "secp384r1", hash: "sha384" },

@@ -1,7 +1,7 @@
 import type { Gateway } from "../authority/gateway.js";
 import { type GatewayError, unavailable } from "../common/errors.js";
 
-export const MAX_REQUESTS_IN_FLIGHT = 1024;
+export const MAX_REQUESTS_IN_FLIGHT = 512;
 /** Every request may hold this much, so that large uploads cannot crowd out ordinary issuance. */
 export const SMALL_BODY_BYTES = 32 * 1024;
 const MAX_LARGE_BODY_BYTES_IN_FLIGHT = 48 * 1024 * 1024;

@@ -16,9 +16,9 @@ import {
   subjectKeyIdentifier,
 } from "../x509/extensions.js";
 import { textName } from "../x509/general-name.js";
-import { formatName, sameName } from "../x509/name.js";
+import { formatName, type Name, sameName } from "../x509/name.js";
 import { checkNameConstraints } from "../x509/name-constraints.js";
-import { AccessMethodOid } from "../x509/oids.js";
+import { AccessMethodOid, ExtensionOid } from "../x509/oids.js";
 import { keyIdentifier } from "../x509/public-key.js";
 import type { Draft } from "./draft.js";
 import { NO_REVOCATION_AVAILABLE } from "./lint-extensions.js";
@@ -30,6 +30,8 @@ interface IssuingCa {
   readonly crlUrl?: string | undefined;
   readonly ocspUrl?: string | undefined;
   readonly caIssuersUrl?: string | undefined;
+  /** Whether a name is that of a CA beyond the chain, which relying parties may trust as well. */
+  readonly isCaName?: ((name: Name) => boolean) | undefined;
 }
 
 export type Issuer = { readonly selfSigned: true } | IssuingCa;
@@ -46,6 +48,7 @@ export function completeDraft(draft: Draft, issuer: Issuer, serial: string): Cer
     throw badInput("template_issuer_mismatch", detail, { field: "template" });
   }
   if (issuer.selfSigned) {
+    checkNoRevocation(draft, draft.extensions);
     return { serial, issuer: subject, subject, publicKey, notBefore, notAfter, extensions: draft.extensions };
   }
 
@@ -58,11 +61,12 @@ export function completeDraft(draft: Draft, issuer: Issuer, serial: string): Cer
     if (index === -1) extensions.push(own);
     else extensions[index] = withOwnEntriesFirst(own, extensions[index] as Extension);
   }
+  checkNoRevocation(draft, extensions);
   return { serial, issuer: profile.ca.subject, subject, publicKey, notBefore, notAfter, extensions };
 }
 
 interface IssuerProfile {
-  readonly urls: Omit<IssuingCa, "selfSigned" | "chain">;
+  readonly urls: Pick<IssuingCa, "crlUrl" | "ocspUrl" | "caIssuersUrl">;
   readonly ca: Certificate;
   readonly firstToExpire: Certificate;
   /** How many levels of CA may still follow the issuing one. Negative if not even a leaf may. */
@@ -124,7 +128,7 @@ function withOwnEntriesFirst(own: Extension, requested: Extension): Extension {
   return { ...requested, value: der.sequence([...ownEntries, ...added].map((entry) => entry.der)) };
 }
 
-function checkLimits(draft: Draft, { firstToExpire, levelsLeft, urls }: IssuerProfile): void {
+function checkLimits(draft: Draft, { firstToExpire, levelsLeft }: IssuerProfile): void {
   if (draft.notAfter.getTime() > firstToExpire.notAfter.getTime()) {
     throw badInput(
       "validity_exceeds_ca",
@@ -139,16 +143,24 @@ function checkLimits(draft: Draft, { firstToExpire, levelsLeft, urls }: IssuerPr
     const detail = `${draft.template.name} exceeds the path length of this CA's chain, which leaves room for ${room}`;
     throw badInput("path_length_exceeded", detail, { field: "template" });
   }
-  // RFC 9608 §3
-  if ((urls.crlUrl || urls.ocspUrl) && draft.extensions.some(({ oid }) => oid === NO_REVOCATION_AVAILABLE)) {
+}
+
+// RFC 9608 §3
+function checkNoRevocation({ isCa }: Draft, extensions: readonly Extension[]): void {
+  const has = (wanted: string): boolean => extensions.some(({ oid }) => oid === wanted);
+  if (!has(NO_REVOCATION_AVAILABLE)) return;
+  const namesOcsp = findExtension(extensions, authorityInfoAccess)?.some(
+    ({ method }) => method === AccessMethodOid.ocsp,
+  );
+  if (isCa || namesOcsp || has(ExtensionOid.cRLDistributionPoints) || has(ExtensionOid.freshestCRL)) {
     throw badInput(
       "extension_invalid",
-      "The extension noRevAvail cannot be used: this CA publishes revocations",
+      "The extension noRevAvail cannot stand in a CA certificate, or beside the address of a CRL or of OCSP",
     );
   }
 }
 
-function checkNames(draft: Draft, { chain }: IssuingCa): void {
+function checkNames(draft: Draft, { chain, isCaName }: IssuingCa): void {
   for (const ca of chain) {
     const violation = checkNameConstraints(ca, draft);
     if (violation)
@@ -156,7 +168,7 @@ function checkNames(draft: Draft, { chain }: IssuingCa): void {
   }
   // RFC 5280 §6.3.3 accepts a CRL from any valid certificate that has the CA's name and may sign CRLs.
   const maySignCrls = !draft.isCa && (findExtension(draft.extensions, keyUsage)?.includes("cRLSign") ?? true);
-  if (maySignCrls && chain.some((ca) => sameName(ca.subject, draft.subject))) {
+  if (maySignCrls && (chain.some((ca) => sameName(ca.subject, draft.subject)) || isCaName?.(draft.subject))) {
     throw badInput(
       "subject_invalid",
       "The subject is a CA's own name, so the certificate could sign its CRLs",

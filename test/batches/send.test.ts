@@ -208,6 +208,31 @@ describe("sending a batch again", () => {
   });
 });
 
+describe("a batch that takes several statements", () => {
+  it("is recorded whole or not at all, and stops at the quota to the item", async () => {
+    const station = await server.user([allow(ISSUE)]);
+    await admin.putLimit({
+      name: uniqueName("quota"),
+      principals: [`user/${station.name}`],
+      maxCertificates: 70,
+    });
+    const batch = batchOf(await itemsFor(75));
+    const late = sql.raw(`'%${batch.items[68].id}"%'`);
+    await query(
+      sql`ALTER TABLE audit_events ADD CONSTRAINT broken CHECK (serial IS NULL OR detail::text NOT LIKE ${late}) NOT VALID`,
+    );
+    await expect(station.client.createBatch(batch)).rejects.toMatchObject({ status: 500 });
+    await query(sql`ALTER TABLE audit_events DROP CONSTRAINT broken`);
+    expect(await countOf(station)).toBe(0);
+
+    expect(outcomes(await station.client.createBatch(batch))).toEqual([
+      ...Array(70).fill("issued"),
+      ...Array(5).fill("quota_exceeded"),
+    ]);
+    expect(await countOf(station)).toBe(70);
+  });
+});
+
 describe("reading batches", () => {
   it("shows a station its own, and of another's not even that it exists", async () => {
     const own = allow("pki:GetBatch", { ArnEquals: { "pki:IssuedTo": "${aws:PrincipalArn}" } });

@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { rowsOf } from "../../src/store/database.js";
 import { readCertificates } from "../../src/x509/certificate.js";
 import { readCsr } from "../../src/x509/csr.js";
-import { allow, deny } from "../support/api.js";
+import { allow, deny, outcomeOf } from "../support/api.js";
 import { corpus } from "../support/corpus.js";
 import { startGateway } from "../support/gateway.js";
 import { certificateText, makeCsr, openssl, verifyStrictly } from "../support/openssl.js";
@@ -27,6 +27,50 @@ const { csr, key } = makeCsr({
 const post = (body, query = "") => gateway.request(`/v1/certificates${query}`, { method: "POST", body });
 const certificateCount = async () =>
   (await rowsOf(gateway.gateway.queries, sql`SELECT count(*)::int FROM certificates`))[0].count;
+
+describe("under a CA that publishes no revocations", () => {
+  let quiet;
+  beforeAll(async () => {
+    quiet = await admin.createCa({ type: "ROOT", subject: { CommonName: "quiet" }, revocation: {} });
+  });
+  const ask = (template, request) =>
+    outcomeOf(
+      admin.issueCertificate({
+        ca: quiet.id,
+        template: `${template}_CSRPassthrough`,
+        csr: makeCsr(request).csr,
+      }),
+    );
+
+  it.each([
+    ["alone", "EndEntityCertificate", [], "ok"],
+    ["in a CA certificate", "SubordinateCACertificate_PathLen0", [], "extension_invalid"],
+    [
+      "beside a CRL",
+      "EndEntityCertificate",
+      ["crlDistributionPoints=URI:http://example.com/a"],
+      "extension_invalid",
+    ],
+    [
+      "beside OCSP",
+      "EndEntityCertificate",
+      ["authorityInfoAccess=OCSP;URI:http://example.com"],
+      "extension_invalid",
+    ],
+  ])("noRevAvail %s", async (_case, template, more, outcome) => {
+    expect(await ask(template, { extensions: ["2.5.29.56=DER:0500", ...more] })).toBe(outcome);
+  });
+
+  it("a leaf that may sign CRLs cannot take the name of a CA outside its chain", async () => {
+    const subject = `/${(await admin.getCa({ ca: "default" })).subject}`;
+    const withUsage = (usage) =>
+      ask("BlankEndEntityCertificate", { subject, extensions: [`keyUsage=${usage}`] });
+    expect([await withUsage("cRLSign"), await withUsage("digitalSignature")]).toEqual([
+      "subject_invalid",
+      "ok",
+    ]);
+  });
+});
 
 describe("a certificate", () => {
   it("passes OpenSSL's strict check, and keeps the subject and key byte for byte", async () => {

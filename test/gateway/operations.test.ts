@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
+import { MAX_REQUESTS_IN_FLIGHT } from "../../src/http/capacity.js";
 import { allow } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { makeCsr } from "../support/openssl.js";
@@ -15,11 +16,6 @@ afterAll(() => gateway.close());
 
 const ISSUE = "acm-pca:IssueCertificate";
 const { csr } = makeCsr();
-const outcomeOf = (promise) =>
-  promise.then(
-    () => "ok",
-    ({ code }) => code,
-  );
 const tally = (outcomes) =>
   Object.fromEntries(
     [...new Set(outcomes)].map((code) => [code, outcomes.filter((other) => other === code).length]),
@@ -76,6 +72,29 @@ describe("a rate limit", () => {
 });
 
 describe("overload", () => {
+  it("answers 503 beyond the requests it takes at once, and issues all that it took", async () => {
+    let resume;
+    const stall = new Promise((resolve) => {
+      resume = resolve;
+    });
+    const append = (entries) => stall.then(() => gateway.gateway.ledger.append(entries));
+    const stalled = await startGateway({ sibling: gateway, ledger: { append } });
+    const replies = [];
+    const requests = Array.from({ length: MAX_REQUESTS_IN_FLIGHT + 20 }, async () => {
+      const response = await stalled.request("/v1/certificates", { method: "POST", body: csr });
+      const { code = "issued" } = await response.json();
+      replies.push(`${response.status} ${code} ${response.headers.get("retry-after")}`);
+    });
+    await expect.poll(() => replies.length, { timeout: 60_000 }).toBe(20);
+    resume();
+    await Promise.all(requests);
+    await stalled.close();
+    expect(replies).toEqual([
+      ...Array(20).fill("503 overloaded 1"),
+      ...Array(MAX_REQUESTS_IN_FLIGHT).fill("201 issued null"),
+    ]);
+  });
+
   it("turns large uploads away once they fill their share of memory, and still issues", async () => {
     const uploads = Array.from({ length: 60 }, () => {
       const socket = connect(new URL(gateway.url).port, "127.0.0.1").on("error", () => {});

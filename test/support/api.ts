@@ -11,6 +11,13 @@ export const allow = (Action, Condition?, Resource = "*") => ({
 });
 export const deny = (Action, Condition?, Resource = "*") => ({ Effect: "Deny", Action, Resource, Condition });
 
+/** "ok", or the code of the refusal. */
+export const outcomeOf = (promise) =>
+  promise.then(
+    () => "ok",
+    ({ code }) => code,
+  );
+
 export const uniqueName = (prefix) => `${prefix}-${randomUUID().slice(0, 8)}`;
 
 /** The typed client, with every reply also held to the schema that the OpenAPI document publishes. */

@@ -1,4 +1,4 @@
-import { generateKeyPairSync, randomUUID } from "node:crypto";
+import { createPrivateKey, createPublicKey, generateKeyPairSync, randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
@@ -15,10 +15,10 @@ export const WEB_IDENTITY = "sts:AssumeRoleWithWebIdentity";
 const KEY_KINDS = { ES: ["ec", { namedCurve: "P-256" }], Ed: ["ed25519"] };
 
 export function signingKey(alg = "ES256", kid = randomUUID()) {
-  const { privateKey, publicKey } = generateKeyPairSync(
-    ...(KEY_KINDS[alg.slice(0, 2)] ?? ["rsa", { modulusLength: 2048 }]),
-  );
-  return { alg, kid, privateKey, jwk: { ...publicKey.export({ format: "jwk" }), kid } };
+  const made = generateKeyPairSync(...(KEY_KINDS[alg.slice(0, 2)] ?? ["rsa", { modulusLength: 2048 }]));
+  // A copy: Node 20 can deadlock if it collects the job that made a key while it exports that key as a JWK.
+  const copy = createPrivateKey(made.privateKey.export({ type: "pkcs8", format: "pem" }));
+  return { alg, kid, privateKey: copy, jwk: { ...createPublicKey(copy).export({ format: "jwk" }), kid } };
 }
 
 /** An OIDC issuer on loopback. Tests change its `keys`, or take over with `respond`; `fetches` lists the paths asked for. */

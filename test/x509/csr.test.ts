@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import * as der from "../../src/asn1/writer.js";
 import { createCsr, signObject } from "../../src/keys/signer.js";
-import { MAX_CSR_BYTES, readCsr } from "../../src/x509/csr.js";
+import { MAX_CSR_BYTES, readCsr, readCsrInStep } from "../../src/x509/csr.js";
 import { encodeExtensions, findExtension, makeExtension, subjectAltName } from "../../src/x509/extensions.js";
 import { textName } from "../../src/x509/general-name.js";
 import { formatName } from "../../src/x509/name.js";
@@ -118,8 +118,32 @@ describe("readCsr", () => {
     ["too many bytes", "A".repeat(MAX_CSR_BYTES + 1), "too_large"],
   ])("refuses %s", async (_defect, pending, code) => {
     const input = await pending;
-    expect(refusalOf(() => readCsr(input))).toMatchObject({ code: `csr_${code}`, field: "csr" });
+    const refusal = { code: `csr_${code}`, field: "csr" };
+    expect(refusalOf(() => readCsr(input))).toMatchObject(refusal);
+    await expect(readCsrInStep(input)).rejects.toMatchObject(refusal);
   });
+
+  it.each(["P-256", "P-384", "P-521"])(
+    "takes a point of %s, and none off that curve, by either reader",
+    async (curve) => {
+      const good = derOf(makeCsr({ keyType: curve }).csr);
+      const { publicKey } = await readCsrInStep(good);
+      expect(publicKey).toEqual(readCsr(good).publicKey);
+
+      const size = publicKey.x.length;
+      const wrongPoints = [
+        flipBit(publicKey.keyBytes.subarray(1), -1),
+        Buffer.alloc(2 * size),
+        Buffer.alloc(2 * size, 0xff),
+      ];
+      for (const point of wrongPoints) {
+        const bad = Buffer.from(good);
+        bad.set(point, good.indexOf(publicKey.keyBytes) + 1);
+        expect(refusalOf(() => readCsr(bad)).code).toBe("csr_key_invalid");
+        await expect(readCsrInStep(bad)).rejects.toMatchObject({ code: "csr_key_invalid" });
+      }
+    },
+  );
 
   it.each([
     ["ECDSA", encoded],
@@ -131,6 +155,7 @@ describe("readCsr", () => {
     const expected = summary(readCsr(original));
     const property = fc.asyncProperty(mutationsOf(original), async (bytes) => {
       const accepted = await unlessRefused(() => readCsr(bytes));
+      expect(await unlessRefused(() => readCsrInStep(bytes))).toEqual(accepted);
       if (accepted) expect(summary(accepted)).toEqual(expected);
     });
     await fc.assert(property, { numRuns: 1500 });

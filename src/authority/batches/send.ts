@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { BatchReply } from "../../api/batches.js";
 import { GatewayError } from "../../common/errors.js";
 import { canonicalJson } from "../../common/json.js";
@@ -18,12 +18,10 @@ import { type RecordedBatch, recordSending } from "./record.js";
 import { type ManifestSigner, manifestSignerFor } from "./signer.js";
 import { type Batch, findBatch, findManifest, isIssued, type NewBatch } from "./store.js";
 
-const sha256 = (text: string): string => createHash("sha256").update(text).digest("hex");
-
 /** Issues what the batch does not have yet, and returns all that it has. */
 export async function sendBatch(call: Call, input: BatchInput): Promise<BatchReply> {
-  const id = sha256(tokenId(call, { scope: "batch", token: input.idempotencyToken })).slice(0, 32);
-  const requestHash = sha256(canonicalJson(input));
+  const id = hash("sha256", tokenId(call, { scope: "batch", token: input.idempotencyToken })).slice(0, 32);
+  const requestHash = hash("sha256", canonicalJson(input));
   const earlier = await findBatch(call.gateway.queries, id);
   if (earlier && earlier.requestHash !== requestHash) throw tokenConflict();
   if (!earlier && input.template !== undefined) resolveTemplate(call.config, input.template);

@@ -2,7 +2,7 @@ import { type Config, cachedPer } from "../../store/config.js";
 import { entryReader } from "../../store/entry-reader.js";
 import { type Certificate, sameContent } from "../../x509/certificate.js";
 import { type CsrContent, decodeCsr } from "../../x509/csr.js";
-import { buildName, type Name } from "../../x509/name.js";
+import { buildName, type Name, nameKey } from "../../x509/name.js";
 import { type PublicKey, secretFingerprint } from "../../x509/public-key.js";
 import type { ConfigEdit } from "../edit.js";
 import { CAS, type Ca, chainOf } from "./record.js";
@@ -28,6 +28,14 @@ const casByKey = cachedPer((config: Config) => {
 /** A key serves one CA, so the keys in a chain say which CAs of ours it passes through. */
 export function caWithKey(config: Config, key: PublicKey): Ca | undefined {
   return casByKey(config).get(fingerprintOf(key));
+}
+
+const namesOfCas = cachedPer(
+  (config: Config) => new Set(config.list(CAS).map((ca) => nameKey(subjectOf(ca)))),
+);
+
+export function isNameOfCa(config: Config, name: Name): boolean {
+  return name.rdns.length > 0 && namesOfCas(config).has(nameKey(name));
 }
 
 /** Nothing for a root, a pending CA, or one whose parent is kept elsewhere. */

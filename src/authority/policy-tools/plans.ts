@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Input, Output } from "../../api/endpoint.js";
 import { type planEndpoints, SECTIONS } from "../../api/plans.js";
 import { conflict, GatewayError, quote } from "../../common/errors.js";
@@ -55,7 +55,7 @@ function deletionSteps(call: Call, managed: Prunable<unknown>, kept: object): St
 
 function planIdOf({ revision }: Config, steps: readonly Step[]): string {
   const changes = steps.map(({ kind, name, after }) => [kind, name, after ?? null]);
-  return `${revision}-${createHash("sha256").update(canonicalJson(changes)).digest("hex").slice(0, 24)}`;
+  return `${revision}-${hash("sha256", canonicalJson(changes)).slice(0, 24)}`;
 }
 
 /** Each kind may refer to those before it, so entries are saved in that order and deleted in the reverse. */

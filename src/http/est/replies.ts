@@ -13,7 +13,7 @@ export function certificatesEntity(certificates: readonly Uint8Array[]): Entity 
   return { type: "application/pkcs7-mime; smime-type=certs-only", der: certificatesOnly(certificates) };
 }
 
-// In lines, since OpenSSL's base64 reader wants them. Receivers must accept white space (RFC 8951 §3.1).
+// In lines, since OpenSSL's base64 reader wants them. Receivers should accept white space (RFC 8951 §3.1).
 function base64Lines(der: Uint8Array): string {
   return toBase64(der).replace(/.{1,64}/g, "$&\r\n");
 }
