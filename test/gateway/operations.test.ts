@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
 import { MAX_REQUESTS_IN_FLIGHT } from "../../src/http/capacity.js";
-import { allow } from "../support/api.js";
+import { allow, outcomeOf } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { makeCsr } from "../support/openssl.js";
 
