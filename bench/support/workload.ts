@@ -1,4 +1,11 @@
-import { createPublicKey, generateKeyPairSync, sign, verify, X509Certificate } from "node:crypto";
+import {
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  sign,
+  verify,
+  X509Certificate,
+} from "node:crypto";
 import { readDer } from "../../src/asn1/reader.js";
 import { createCsr } from "../../src/keys/signer.js";
 import { generatePrivateKey, softwareSigner } from "../../src/keys/software-signer.js";
@@ -41,13 +48,13 @@ const floorKey = generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey;
 const FLOOR_OPERATIONS = 12_000;
 
 /** Milliseconds of CPU for what no CA on Node can skip: import the requester's key, verify, and sign. */
-export function measureFloor(applicants: readonly Applicant[]): number {
+export function measureFloor(applicants: readonly Applicant[], caKey: KeyObject = floorKey): number {
   const before = process.cpuUsage();
   for (let index = 0; index < FLOOR_OPERATIONS; index++) {
     const { jwk, signedPart, signature } = applicants[index % applicants.length] as Applicant;
     const key = createPublicKey({ key: jwk, format: "jwk" });
     if (!verify("sha256", signedPart, key, signature)) throw new Error("A CSR did not verify");
-    sign("sha256", signedPart, floorKey);
+    sign("sha256", signedPart, caKey);
   }
   const { user, system } = process.cpuUsage(before);
   return (user + system) / 1000 / FLOOR_OPERATIONS;

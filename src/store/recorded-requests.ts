@@ -53,30 +53,26 @@ function byCallers({ callers, sessionsOfRolesLike, action }: RequestFilter): SQL
   );
 }
 
-/** As one JSON text, which costs a driver far less than the same in rows and columns. */
+/** Each event as one JSON text, which costs a driver far less than the same in columns. */
 async function readPage(
   queries: Queries,
   where: SQL | undefined,
 ): Promise<{ page: RecordedRequest[]; isFull: boolean }> {
-  const [result] = await rowsOf<{ matched: number; page: string }>(
+  const rows = await rowsOf<{ line: string | null }>(
     queries,
     sql`
-      SELECT count(*)::integer AS matched, concat('[', string_agg(line, ',') FILTER (WHERE fits), ']') AS page
+      SELECT CASE WHEN sum(octet_length(detail::text)) OVER earlier - octet_length(detail::text) < ${MAX_PAGE_BYTES} THEN row_to_json(event)::text END AS line
       FROM (
-        SELECT line, sum(octet_length(line)) OVER (ORDER BY id DESC ROWS UNBOUNDED PRECEDING) - octet_length(line) < ${MAX_PAGE_BYTES} AS fits
-        FROM (
-          SELECT id, row_to_json(event)::text AS line FROM (
-            SELECT id, round(date_part('epoch', at) * 1000)::bigint AS at, request_id AS "requestId", caller, action,
-              resource, outcome, serial, detail
-            FROM ${auditEvents} WHERE ${where} ORDER BY id DESC LIMIT ${PAGE_ROWS}
-          ) event OFFSET 0
-        ) lines
-      ) sized
+        SELECT id, round(date_part('epoch', at) * 1000)::bigint AS at, request_id AS "requestId", caller, action,
+          resource, outcome, serial, detail
+        FROM ${auditEvents} WHERE ${where} ORDER BY id DESC LIMIT ${PAGE_ROWS}
+      ) event
+      WINDOW earlier AS (ORDER BY id DESC ROWS UNBOUNDED PRECEDING)
+      ORDER BY id DESC
     `,
   );
-  const page: RecordedRequest[] = JSON.parse(result?.page ?? "[]");
-  page.sort((left, right) => right.id - left.id);
-  return { page, isFull: page.length === PAGE_ROWS || page.length < (result?.matched ?? 0) };
+  const page = rows.flatMap(({ line }): RecordedRequest[] => (line === null ? [] : [JSON.parse(line)]));
+  return { page, isFull: page.length === PAGE_ROWS || page.length < rows.length };
 }
 
 /**
