@@ -36,7 +36,7 @@ export function measureBatches(): Promise<Figure[]> {
       return { cpu: cpu / size };
     };
     const { floor, full, small } = await interleave({
-      floor: async () => ({ cpu: measureFloor(applicants) }),
+      floor: async () => ({ cpu: await measureFloor(applicants) }),
       full: inBatchesOf(1000),
       small: inBatchesOf(100),
     });

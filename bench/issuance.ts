@@ -16,7 +16,7 @@ export function measureIssuance(): Promise<Figure[]> {
     const largePolicy = await issuanceLoad(gateway, applicants, { statements: 1000 });
 
     const { floor, rest, large } = await interleave<string, { cpu: number }>({
-      floor: async () => ({ cpu: measureFloor(applicants) }),
+      floor: async () => ({ cpu: await measureFloor(applicants) }),
       rest: () => runLoad(plain),
       large: () => runLoad(largePolicy),
     });

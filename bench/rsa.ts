@@ -39,7 +39,7 @@ export function measureRsa(): Promise<Figure[]> {
       openssl: opensslRate(2048),
       certgate: await gatewayRate(gateway, "RSA_2048", applicants),
       floor: async () => ({
-        perSecond: (availableParallelism() * 1000) / measureFloor(applicants, floorKey),
+        perSecond: (availableParallelism() * 1000) / (await measureFloor(applicants, floorKey)),
       }),
       openssl4096: opensslRate(4096),
       certgate4096: await gatewayRate(gateway, "RSA_4096", applicants.slice(0, 1000)),

@@ -1,11 +1,4 @@
-import {
-  createPublicKey,
-  generateKeyPairSync,
-  type KeyObject,
-  sign,
-  verify,
-  X509Certificate,
-} from "node:crypto";
+import { generateKeyPairSync, KeyObject, sign, subtle, verify, X509Certificate } from "node:crypto";
 import { readDer } from "../../src/asn1/reader.js";
 import { createCsr } from "../../src/keys/signer.js";
 import { generatePrivateKey, softwareSigner } from "../../src/keys/software-signer.js";
@@ -20,7 +13,7 @@ export interface Applicant {
   name: string;
   /** PEM. */
   csr: string;
-  jwk: JsonWebKey;
+  point: Buffer;
   signedPart: Buffer;
   signature: Buffer;
 }
@@ -30,14 +23,14 @@ export async function makeApplicants(count: number): Promise<Applicant[]> {
   const applicants: Applicant[] = [];
   for (let index = 0; index < count; index++) {
     const name = `host-${Math.random().toString(36).slice(2, 10)}.example.com`;
-    const key = await generatePrivateKey("EC_prime256v1");
-    const der = await createCsr(softwareSigner(key), {
+    const signer = softwareSigner(await generatePrivateKey("EC_prime256v1"));
+    const der = await createCsr(signer, {
       subject: buildName([{ oid: AttributeOid.CN, value: name }]),
       extensions: [makeExtension(subjectAltName, [textName("dns", name)])],
     });
     const { body, signature } = readSignedObject(readDer(der));
-    const jwk = createPublicKey(key).export({ format: "jwk" });
-    applicants.push({ name, csr: toPem("CERTIFICATE REQUEST", der), jwk, signedPart: body.der, signature });
+    const point = signer.publicKey.keyBytes;
+    applicants.push({ name, csr: toPem("CERTIFICATE REQUEST", der), point, signedPart: body.der, signature });
   }
   return applicants;
 }
@@ -47,12 +40,20 @@ const floorKey = generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey;
 /** Enough for garbage collections to fall inside the run, since freeing a key is part of its cost. */
 const FLOOR_OPERATIONS = 12_000;
 
-/** Milliseconds of CPU for what no CA on Node can skip: import the requester's key, verify, and sign. */
-export function measureFloor(applicants: readonly Applicant[], caKey: KeyObject = floorKey): number {
+const P256 = { name: "ECDSA", namedCurve: "P-256" };
+
+/**
+ * Milliseconds of CPU for what no CA on Node can skip: import the requester's key, verify, and sign.
+ * It imports the bare point as the gateway does, since a JWK or an SPKI would raise the floor.
+ */
+export async function measureFloor(
+  applicants: readonly Applicant[],
+  caKey: KeyObject = floorKey,
+): Promise<number> {
   const before = process.cpuUsage();
   for (let index = 0; index < FLOOR_OPERATIONS; index++) {
-    const { jwk, signedPart, signature } = applicants[index % applicants.length] as Applicant;
-    const key = createPublicKey({ key: jwk, format: "jwk" });
+    const { point, signedPart, signature } = applicants[index % applicants.length] as Applicant;
+    const key = KeyObject.from(await subtle.importKey("raw", point, P256, true, ["verify"]));
     if (!verify("sha256", signedPart, key, signature)) throw new Error("A CSR did not verify");
     sign("sha256", signedPart, caKey);
   }
