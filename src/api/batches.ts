@@ -42,7 +42,8 @@ export const batchItemSchema = z.strictObject({
 export type BatchItem = z.input<typeof batchItemSchema>;
 
 // An item that breaks the schema must fail alone, so the request lets it through and the use case checks it.
-const uncheckedItem = z.union([batchItemSchema, z.unknown()]) as z.ZodType<unknown, BatchItem>;
+// The second choice is there for OpenAPI.
+const uncheckedItem = z.union([z.unknown(), batchItemSchema]) as z.ZodType<unknown, BatchItem>;
 
 const failedItem = z.object({
   id: z.string().nullable().describe("Null if the item had no id that is text"),

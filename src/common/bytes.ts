@@ -21,6 +21,11 @@ const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 
 /** Decodes base64, ignoring white space. Unlike `Buffer.from`, it does not skip stray characters. */
 export function fromBase64(text: string): Buffer | undefined {
+  // Most text has only line feeds to lose, and is as it would be encoded again. Seeing that costs less than a regex.
+  const usual = text.replaceAll("\n", "");
+  const bytes = Buffer.from(usual, "base64");
+  if (bytes.toString("base64") === usual) return bytes;
+
   const compact = text.replace(/\s+/g, "");
   const wellPadded = compact.endsWith("=") ? compact.length % 4 === 0 : compact.length % 4 !== 1;
   return wellPadded && BASE64.test(compact) ? Buffer.from(compact, "base64") : undefined;

@@ -1,3 +1,5 @@
+import { formatMilliseconds } from "./time.js";
+
 export type LogLevel = "info" | "warn" | "error";
 
 /** Writes one structured line. Never pass it a request body, a header or anything else that may be secret. */
@@ -7,6 +9,6 @@ export function jsonLog(writeLine: (line: string) => void, minimum: LogLevel = "
   const rank = { info: 0, warn: 1, error: 2 };
   return (level, message, fields) => {
     if (rank[level] < rank[minimum]) return;
-    writeLine(JSON.stringify({ time: new Date().toISOString(), level, message, ...fields }));
+    writeLine(JSON.stringify({ time: formatMilliseconds(new Date()), level, message, ...fields }));
   };
 }

@@ -33,6 +33,11 @@ export function rememberedBySecond<Result>(compute: (time: Date) => Result): (ti
   };
 }
 
+/** `toISOString`, at a fraction of its cost when many times fall in one second. */
+export function formatMilliseconds(time: Date): string {
+  return `${formatTime(time).slice(0, -1)}.${String(time.getUTCMilliseconds()).padStart(3, "0")}Z`;
+}
+
 /** RFC 3339 in UTC, to the second: the precision of a certificate. */
 export const formatTime: (time: Date) => string = rememberedBySecond(
   (time) => `${time.toISOString().slice(0, -5)}Z`,

@@ -1,6 +1,6 @@
 import { sql } from "drizzle-orm";
 import { toBase64 } from "../common/bytes.js";
-import { formatTime } from "../common/time.js";
+import { formatMilliseconds, formatTime } from "../common/time.js";
 import type { Queries } from "./database.js";
 
 export type Outcome = "allowed" | "denied" | "failed";
@@ -113,7 +113,7 @@ function toRow({ event, mustBeCurrent, certificate, token, quotas }: LedgerEntry
   return {
     place,
     must_be_current: mustBeCurrent,
-    at: event.at.toISOString(),
+    at: formatMilliseconds(event.at),
     request_id: event.requestId,
     caller: event.caller,
     action: event.action,

@@ -32,12 +32,27 @@ export function readExtensions(element: DerElement): Extension[] {
   });
 }
 
+/** A template's and a CA's extensions are the same objects in one certificate after another. */
+const lastEncoded = new Map<string, { extension: Extension; encoded: Buffer }>();
+const MAX_REMEMBERED_EXTENSIONS = 64;
+
+function encodeExtension(extension: Extension): Buffer {
+  const { oid, critical, value } = extension;
+  const last = lastEncoded.get(oid);
+  if (last?.extension === extension) return last.encoded;
+
+  const encoded = der.sequence([
+    der.oid(oid),
+    critical ? der.boolean(true) : undefined,
+    der.octetString(value),
+  ]);
+  if (lastEncoded.size >= MAX_REMEMBERED_EXTENSIONS) lastEncoded.clear();
+  lastEncoded.set(oid, { extension, encoded });
+  return encoded;
+}
+
 export function encodeExtensions(extensions: readonly Extension[]): Buffer {
-  return der.sequence(
-    extensions.map(({ oid, critical, value }) =>
-      der.sequence([der.oid(oid), critical ? der.boolean(true) : undefined, der.octetString(value)]),
-    ),
-  );
+  return der.sequence(extensions.map(encodeExtension));
 }
 
 /** Reads and writes the value of one kind of extension. Reading throws DerError. */
