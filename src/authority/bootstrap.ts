@@ -77,10 +77,17 @@ export function recoverAdmin(gateway: Gateway): Promise<AdminCredentials> {
   return gateway.runAsSystem((call) =>
     call.edit((edit) => {
       call.authorize({ action: "pki:PutUser", resource: WHOLE_GATEWAY });
-      const name = `recovery-${call.config.revision}`;
-      return stageAdmin(gateway, edit, { name, id: randomId(RECOVERY_ID_PREFIX) });
+      return stageAdmin(gateway, edit, { name: unusedName(edit.base), id: randomId(RECOVERY_ID_PREFIX) });
     }),
   );
+}
+
+/** A user of that name would keep its keys, and a policy its holders, and so gain everything. */
+function unusedName(config: Config): string {
+  for (let number = config.revision; ; number++) {
+    const name = `recovery-${number}`;
+    if (config.lastVersion(USERS, name) + config.lastVersion(POLICIES, name) === 0) return name;
+  }
 }
 
 function stageAdmin(
@@ -88,7 +95,7 @@ function stageAdmin(
   edit: ConfigEdit,
   { name, id }: { name: string; id: string },
 ): AdminCredentials {
-  edit.put(POLICIES, name, { document: ALLOW_EVERYTHING });
+  edit.put(POLICIES, name, { document: ALLOW_EVERYTHING, createdAfter: edit.base.revision });
   edit.put(USERS, name, { id, policies: [name], groups: [], tags: {} });
   const { region, defaultCaId } = gatewayRecord(edit.config);
   return { ...stageAccessKey(gateway, edit, { user: name }), region, caArn: caArn(edit.config, defaultCaId) };

@@ -3,7 +3,6 @@ import { type Caller, type Identity, resolveCaller } from "../identity/caller.js
 import { PROVIDERS } from "../identity/oidc/provider.js";
 import { keysReadBy } from "../identity/policy-keys.js";
 import {
-  iamArn,
   type PrincipalRecord,
   RESOURCE_POLICIES,
   ROLES,
@@ -64,12 +63,8 @@ export class Confinement {
     this.#now = now;
   }
 
-  hasSameBoundary(arn: string): boolean {
-    return (["user", "role"] as const).some((type) => {
-      const prefix = iamArn(this.#config, type, "");
-      const record = arn.startsWith(prefix) ? this.#record(type, arn.slice(prefix.length)) : undefined;
-      return record !== undefined && record.boundary === this.#admin.record?.boundary;
-    });
+  get boundary(): string | undefined {
+    return this.#admin.record?.boundary;
   }
 
   /** Why the principal could do more than the admin may, if it could. */
@@ -87,7 +82,7 @@ export class Confinement {
     const record = this.#record(type, name);
     if (!record || seen.has(record)) return undefined;
     seen.add(record);
-    if (record.boundary !== this.#admin.record?.boundary) return "must have that boundary too";
+    if (record.boundary !== this.boundary) return "must have that boundary too";
 
     const role = type === "role" ? this.#config.get(ROLES, name) : undefined;
     const identity: Identity = role

@@ -77,7 +77,7 @@ function problemWithPolicy(name: string, config: Config, confinement: Confinemen
     )
     .find(Boolean);
   const policy = config.get(POLICIES, name);
-  if (problem || !policy || confinement.hasSameBoundary(policy.savedBy)) return problem;
+  if (problem || !policy || policy.body.savedUnder === confinement.boundary) return problem;
   // Whoever it is attached to, it may also be holding someone's session, which no record shows.
   return `you cannot change the policy ${quote(name)}, which someone outside that boundary saved`;
 }

@@ -33,6 +33,16 @@ function policyView(config: Config, entry: Entry<PolicyRecord>): Output<Api["get
   return { ...summaryView(config, entry), document: entry.body.document as Record<string, unknown> };
 }
 
+export function putDocument(
+  { caller }: Call,
+  edit: ConfigEdit,
+  { name, document }: { name: string; document: unknown },
+): Entry<PolicyRecord> {
+  const earlier = edit.config.get(POLICIES, name);
+  const createdAfter = earlier ? earlier.body.createdAfter : edit.base.revision;
+  return edit.put(POLICIES, name, { document, savedUnder: caller.record?.boundary, createdAfter });
+}
+
 /** The `stage` functions each make one change within an edit, so that several can be saved together. */
 export function stagePolicy(
   call: Call,
@@ -43,7 +53,7 @@ export function stagePolicy(
   call.authorize({ action: "pki:PutPolicy", resource: policyResource(edit.base, name) });
   edit.expectVersion(POLICIES, name, input.expectedVersion);
   compilePolicy(document, { name, strict: true });
-  const entry = edit.put(POLICIES, name, { document });
+  const entry = putDocument(call, edit, { name, document });
   return { ...policyView(edit.config, entry), created: !edit.base.get(POLICIES, name) };
 }
 

@@ -143,6 +143,7 @@ export async function startSession(call: Call, request: SessionRequest, terms: T
     sourceIdentity,
     policy: request.policy,
     policyNames: checkSessionPolicies(call.config, request),
+    revision: request.policies.length > 0 ? call.config.revision : undefined,
     context: terms.sessionKeys,
   };
   if (Buffer.byteLength(JSON.stringify(identity)) > MAX_SESSION_BYTES) {

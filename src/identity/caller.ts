@@ -49,6 +49,8 @@ export interface SessionIdentity {
   /** Session policies: one document, and names of saved policies. */
   policy?: unknown;
   policyNames?: string[] | undefined;
+  /** Of the configuration in which those names were looked up. */
+  revision?: number | undefined;
   /** Further policy keys that the credential vouches for, such as the fields of a client certificate. */
   context?: RequestContext | undefined;
 }
@@ -229,8 +231,11 @@ const inlinePolicy = cachedPer((identity: SessionIdentity) =>
 function sessionPolicies(config: Config, identity: SessionIdentity): Policy[] | undefined {
   const names = identity.policyNames ?? [];
   if (identity.policy === undefined && names.length === 0) return undefined;
-  if (names.some((name) => !config.get(POLICIES, name)))
-    throw credentialsRefused("A policy of the session was deleted");
+  const wasDeleted = (name: string): boolean => {
+    const record = config.get(POLICIES, name)?.body;
+    return !record || (record.createdAfter ?? 0) >= (identity.revision ?? Infinity);
+  };
+  if (names.some(wasDeleted)) throw credentialsRefused("A policy of the session was deleted");
   return [
     ...namedPolicies(config, names),
     ...(identity.policy === undefined ? [] : [inlinePolicy(identity)]),

@@ -11,6 +11,10 @@ export interface GatewayRecord {
 
 export interface PolicyRecord {
   document: unknown;
+  /** The permissions boundary of whoever saved this version, if they had one. */
+  savedUnder?: string | undefined;
+  /** The last revision without it. A session from before then named another policy, since deleted. */
+  createdAfter?: number | undefined;
 }
 
 /** What users and roles have in common. Policies and the boundary are named. */

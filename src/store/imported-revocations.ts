@@ -1,4 +1,5 @@
 import { inArray, sql } from "drizzle-orm";
+import { certificates } from "../../db/schema/ledger.js";
 import { COMPLETE, crlChanges, revocations } from "../../db/schema/revocation.js";
 import type { CrlEntry } from "../x509/crl.js";
 import type { Revocation } from "../x509/revocation-reason.js";
@@ -32,13 +33,14 @@ export async function saveImportedRevocations(
     const rows = entries
       .slice(start, start + ROWS_PER_STATEMENT)
       .map((entry) => ({ ...entry, key: keyOf(caId, entry.serial) }));
-    // A CA that comes back may bring a CRL of ours, whose entries are here already.
+    // A CA that comes back may bring a CRL that lists certificates of ours, which keep their own keys.
     await transaction.execute(sql`
-      INSERT INTO ${revocations} (serial, ca_id, reason, revoked_at, not_after, change)
-      SELECT key, ${caId}, reason, "revokedAt", '9999-01-01Z', ${counter?.change}
+      INSERT INTO ${revocations} (serial, ca_id, reason, revoked_at, not_after, crl_partition, change)
+      SELECT coalesce(own.serial, key), ${caId}, reason, "revokedAt", coalesce(own.not_after, '9999-01-01Z'),
+        own.crl_partition, ${counter?.change}
       FROM json_to_recordset(${JSON.stringify(rows)}::text::json)
         AS given (key text, serial text, reason text, "revokedAt" timestamptz)
-      WHERE NOT EXISTS (SELECT FROM ${revocations} own WHERE own.serial = given.serial AND own.ca_id = ${caId})
+      LEFT JOIN ${certificates} own ON own.serial = given.serial AND own.ca_id = ${caId}
       ON CONFLICT DO NOTHING`);
   }
 }

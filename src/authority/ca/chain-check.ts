@@ -4,16 +4,18 @@ import { revocations } from "../../../db/schema/revocation.js";
 import { badInput, type GatewayError } from "../../common/errors.js";
 import type { Config } from "../../store/config.js";
 import type { Queries } from "../../store/database.js";
+import { findImportedRevocations } from "../../store/imported-revocations.js";
 import { MAX_CA_LEVELS } from "../../templates/complete.js";
 import { refusingBadDer } from "../../templates/refusal.js";
 import { type Certificate, decodeCertificate, sameContent } from "../../x509/certificate.js";
-import { verifyChain } from "../../x509/chain.js";
+import { findSignatureFault, verifyChain } from "../../x509/chain.js";
 import { basicConstraints, findExtension, keyUsage, subjectKeyIdentifier } from "../../x509/extensions.js";
 import { sameName } from "../../x509/name.js";
 import { nameConstraints } from "../../x509/name-constraints.js";
 import { describeCertificate } from "../../x509/path-rules.js";
 import type { PublicKey } from "../../x509/public-key.js";
 import { isSignedBy } from "../../x509/signature.js";
+import type { Call } from "../call.js";
 import { caWithKey, fingerprintOf } from "./hierarchy.js";
 import { CAS, type CaRecord, chainOf } from "./record.js";
 import type { RevocationSettings } from "./revocation-settings.js";
@@ -121,8 +123,34 @@ function ownIssuersOf(config: Config, { issuer }: Certificate): Certificate[] {
   return chains.filter(([own]) => own && sameName(own.subject, issuer)).flat();
 }
 
+export function isIssuedBy(certificate: Certificate, issuer: Certificate): boolean {
+  return sameName(certificate.issuer, issuer.subject) && !findSignatureFault(certificate.signed, issuer);
+}
+
+/** The places of those that their issuer had revoked before it was imported. */
+async function findInImportedCrls(
+  queries: Queries,
+  config: Config,
+  path: readonly Certificate[],
+): Promise<Set<number>> {
+  const places = new Set<number>();
+  for (const ca of config.list(CAS).filter(({ body }) => body.crlNumberBase !== undefined)) {
+    const [issuer] = chainOf(ca);
+    for (const [place, certificate] of path.entries()) {
+      if (!issuer || !isIssuedBy(certificate, issuer) || isSelfSigned(certificate)) continue;
+      if ((await findImportedRevocations(queries, ca.name, [certificate.serial])).size > 0) places.add(place);
+    }
+  }
+  return places;
+}
+
 /** The certificates among these that this gateway has revoked, or whose key it has blocked. */
-export async function findRevoked(queries: Queries, path: readonly Certificate[]): Promise<Certificate[]> {
+export async function findRevoked(
+  { gateway, config }: Call,
+  path: readonly Certificate[],
+): Promise<Certificate[]> {
+  const { queries } = gateway;
+  const listed = await findInImportedCrls(queries, config, path);
   const revoked = await queries
     .select({ der: certificates.der })
     .from(revocations)
@@ -143,7 +171,8 @@ export async function findRevoked(queries: Queries, path: readonly Certificate[]
       ),
     );
   return path.filter(
-    ({ signed, publicKey }) =>
+    ({ signed, publicKey }, place) =>
+      listed.has(place) ||
       revoked.some((row) => sameContent(decodeCertificate(row.der), { signed })) ||
       blocked.some(({ keyFingerprint }) => keyFingerprint === fingerprintOf(publicKey)),
   );

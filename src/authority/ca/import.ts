@@ -11,6 +11,7 @@ import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import { readCsr } from "../../x509/csr.js";
 import { describeKey, type PublicKey } from "../../x509/public-key.js";
 import type { Call, Grant } from "../call.js";
+import type { ConfigEdit } from "../edit.js";
 import type { Gateway } from "../gateway.js";
 import { prepareFor } from "../preparation.js";
 import {
@@ -18,6 +19,7 @@ import {
   certificateForKey,
   findRevoked,
   findRevokedAncestor,
+  isIssuedBy,
   isSelfSigned,
   mismatch,
   refuseIfRevoked,
@@ -25,10 +27,10 @@ import {
 } from "./chain-check.js";
 import { type CaSettings, checkRoomForCa, creationAccesses, pendingRecord } from "./create.js";
 import { crlNumberBase, type EarlierCrls, readEarlierCrls } from "./earlier-crls.js";
-import { caWithKey } from "./hierarchy.js";
+import { caWithKey, stageCaRevocation } from "./hierarchy.js";
 import { checkContinuity, pathFields, stopIfRevoked } from "./install.js";
 import { type KeyReference, type NewKey, openSigner, sealKey } from "./keys.js";
-import { CAS, type Ca, type CaRecord, findCa } from "./record.js";
+import { CAS, type Ca, type CaRecord, chainOf, findCa } from "./record.js";
 
 type Import = Input<(typeof caEndpoints)["importCa"]>;
 
@@ -49,6 +51,7 @@ export async function importCa(call: Call, input: Import): Promise<Ca> {
       refuseIfRevoked(findRevokedAncestor(edit.config, path));
       if (key.secret) edit.putSecret(key.secret);
       if (earlier) (grants.at(-1) as Grant).event.detail.earlierRevocations = earlier.entries.length;
+      if (earlier) stopListedCas(call, edit, { issuer: certificate, earlier });
       id = former?.name ?? newId;
       return edit.put(CAS, id, {
         ...record,
@@ -60,6 +63,19 @@ export async function importCa(call: Call, input: Import): Promise<Ca> {
     earlier && ((transaction) => saveImportedRevocations(transaction, id, earlier.entries)),
   );
   return stopIfRevoked(call, imported);
+}
+
+/** A CA below may have been imported first. */
+function stopListedCas(
+  { now }: Call,
+  edit: ConfigEdit,
+  { issuer, earlier }: { issuer: Certificate; earlier: EarlierCrls },
+): void {
+  const serials = new Set(earlier.entries.map(({ serial }) => serial));
+  for (const certificate of edit.base.list(CAS).flatMap(chainOf)) {
+    if (serials.has(certificate.serial) && isIssuedBy(certificate, issuer) && !isSelfSigned(certificate))
+      stageCaRevocation(edit, { certificate, isKeyCompromised: false, at: now });
+  }
 }
 
 interface Examined {
@@ -80,7 +96,7 @@ async function examine(call: Call, input: Import): Promise<Examined> {
   const type = isSelfSigned(certificate) ? "ROOT" : "SUBORDINATE";
   const settings = { ...input, type, subject: certificate.subject, keySpec: keySpecOf(publicKey) } as const;
   const path = verifyCaPath({ config: call.config, now: call.now, certificate, others, ca: settings });
-  refuseIfRevoked((await findRevoked(call.gateway.queries, path))[0]);
+  refuseIfRevoked((await findRevoked(call, path))[0]);
   const record = await provenRecord(call, settings, key);
   return { key, path, record, earlier: input.crls && readEarlierCrls(input.crls, certificate) };
 }

@@ -1,6 +1,5 @@
 import { quote } from "../../common/errors.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
-import { findSignatureFault } from "../../x509/chain.js";
 import { type Extension, findExtension, subjectKeyIdentifier } from "../../x509/extensions.js";
 import { formatName, type Name, sameName } from "../../x509/name.js";
 import { certificatesToPem } from "../../x509/pem.js";
@@ -11,6 +10,7 @@ import {
   certificateForKey,
   findRevoked,
   findRevokedAncestor,
+  isIssuedBy,
   mismatch,
   refuseIfRevoked,
   verifyCaPath,
@@ -78,7 +78,7 @@ async function examine(call: Call, ca: Ca, request: Installation): Promise<Exami
   const others = [...given, ...chain].filter(({ der }) => !der.equals(certificate.der));
 
   // The edit cannot query. What is revoked in between is caught by `stopIfRevoked`.
-  const revokedBefore = await findRevoked(call.gateway.queries, [certificate, ...others]);
+  const revokedBefore = await findRevoked(call, [certificate, ...others]);
   return { id: ca.name, certificate, others, revokedBefore, recoverable: await findRecoverable(call, ca) };
 }
 
@@ -96,8 +96,9 @@ export function pathFields([own, ...above]: CaPath): Pick<CaRecord, "certificate
 
 /** What the CA has issued names it by subject and key identifier, so a new certificate must keep both. */
 export function checkContinuity(ca: Ca, next: { subject: Name; extensions: readonly Extension[] }): void {
-  const [current] = chainOf(ca);
-  if (!current) return;
+  if (ca.body.certificate === undefined) return;
+  // A FAILED CA's CSR stands in for its certificate.
+  const current = identityOf(ca);
   if (!sameName(current.subject, next.subject))
     throw mismatch(`A renewed certificate must keep the subject ${quote(formatName(current.subject))}`);
   const identifier = findExtension(current.extensions, subjectKeyIdentifier);
@@ -119,11 +120,11 @@ function textIfOnly(text: string | undefined, certificates: readonly Certificate
 }
 
 /** The CAs below that were stopped only for the sake of this one. An entry that changes meanwhile drops out. */
-async function findRecoverable({ config, gateway }: Call, parent: Ca): Promise<Map<string, number>> {
+async function findRecoverable(call: Call, parent: Ca): Promise<Map<string, number>> {
   const versions = new Map<string, number>();
-  for (const ca of descendantsOf(config, parent).filter(({ body }) => body.revokedAt !== undefined)) {
+  for (const ca of descendantsOf(call.config, parent).filter(({ body }) => body.revokedAt !== undefined)) {
     const below = chainOf(ca).slice(0, levelOfKey(ca, identityOf(parent).publicKey));
-    if ((await findRevoked(gateway.queries, below)).length === 0) versions.set(ca.name, ca.version);
+    if ((await findRevoked(call, below)).length === 0) versions.set(ca.name, ca.version);
   }
   return versions;
 }
@@ -150,13 +151,9 @@ function stageDescendants(
   }
 }
 
-function isIssuedBy(certificate: Certificate, issuer: Certificate): boolean {
-  return sameName(certificate.issuer, issuer.subject) && !findSignatureFault(certificate.signed, issuer);
-}
-
 /** A revocation that came just before the edit found no CA to stop, so this looks again after it. */
 export async function stopIfRevoked(call: Call, ca: Ca): Promise<Ca> {
-  const [certificate] = await findRevoked(call.gateway.queries, chainOf(ca));
+  const [certificate] = await findRevoked(call, chainOf(ca));
   if (!certificate) return ca;
   await call.gateway.runAsSystem((system) =>
     system.edit((edit) => {

@@ -3,15 +3,7 @@ import type { refusalSchema } from "../../api/plans.js";
 import { GatewayError } from "../../common/errors.js";
 import { formatTime } from "../../common/time.js";
 import { type Caller, resolveCaller, type SessionIdentity } from "../../identity/caller.js";
-import {
-  GROUPS,
-  GUARDRAILS,
-  POLICIES,
-  ROLES,
-  requireEntry,
-  SINGLETON,
-  USERS,
-} from "../../identity/records.js";
+import { GROUPS, GUARDRAILS, ROLES, requireEntry, SINGLETON, USERS } from "../../identity/records.js";
 import { compilePolicy } from "../../policy/index.js";
 import type { Config, Kind } from "../../store/config.js";
 import { type CaResource, findCa, requireCa } from "../ca/record.js";
@@ -20,6 +12,7 @@ import { checkDelegation } from "../delegation.js";
 import { ConfigEdit } from "../edit.js";
 import { checkLockout } from "../lockout.js";
 import { NETWORKS } from "../networks/networks.js";
+import { putDocument } from "../policies.js";
 
 export type Refusal = z.output<typeof refusalSchema>;
 
@@ -67,7 +60,7 @@ export interface ProposedPolicy {
 export function withProposal(call: Call, { name, document, attachTo }: ProposedPolicy): ConfigEdit {
   compilePolicy(document, { name, strict: true });
   const edit = scratchEdit(call);
-  edit.put(POLICIES, name, { document });
+  putDocument(call, edit, { name, document });
   for (const holder of attachTo.map(splitReference)) {
     const kind = HOLDERS[holder.type];
     const body = kind
