@@ -1,11 +1,13 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { runScheduledJobs } from "../../src/authority/jobs.js";
 import { askOcsp, fetchCrl, readCrl, serialArgs, withActions } from "../revocation/support.js";
+import { outcomeOf, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { openssl, tryOpenssl } from "../support/openssl.js";
 import { cliFor } from "../support/process.js";
-import { offlineCa } from "./support.js";
+import { csrFor, offlineCa } from "./support.js";
 
 let gateway;
 beforeAll(async () => {
@@ -115,5 +117,81 @@ describe("a CA imported with its last CRL", () => {
     const flags = Object.keys(files).flatMap((name) => [`--${name}`, name]);
     const { stdout } = await certgate(["ca", "import", ...flags, "--json"]);
     expect((await publishedBy(JSON.parse(stdout))).serials).toEqual(["09"]);
+  });
+});
+
+describe("what an imported CRL lists", () => {
+  const csr = csrFor("a.example.com");
+  let admin;
+  beforeAll(async () => {
+    ({ admin } = gateway);
+    await admin.putNetwork({ name: "open", policies: ["admin"] });
+  });
+  afterAll(() => gateway.shiftClock(0));
+
+  function hierarchy() {
+    const root = offlineCa({ subject: `/CN=${uniqueName("root")}` });
+    const sub = offlineCa({
+      subject: `/CN=${uniqueName("sub")}`,
+      issuer: root,
+      days: 3000,
+      args: ["-set_serial", "2"],
+    });
+    return {
+      root: () =>
+        admin.importCa({
+          privateKey: root.key,
+          certificate: root.certificate,
+          crls: [crlBy(root, { "02": "keyCompromise" })],
+        }),
+      sub: () =>
+        admin.importCa({ privateKey: sub.key, certificate: sub.certificate, chain: root.certificate }),
+    };
+  }
+
+  it("a CA that an imported CRL lists cannot be imported", async () => {
+    const importing = hierarchy();
+    const root = await importing.root();
+    expect((await askOcsp(gateway, root, serialArgs({ serial: "02" }))).statuses).toEqual(["revoked"]);
+    const use = async () => {
+      const { serial } = await admin.issueCertificate({ csr, ca: (await importing.sub()).id });
+      await admin.admitDevice({ name: "open", serial });
+    };
+    expect(await outcomeOf(use())).toBe("chain_invalid");
+  });
+
+  it("a CA that an imported CRL lists stops", async () => {
+    const importing = hierarchy();
+    const { id: ca } = await importing.sub();
+    const { serial } = await admin.issueCertificate({ csr, ca });
+    await importing.root();
+    expect([
+      (await admin.getCa({ ca })).status,
+      await outcomeOf(admin.issueCertificate({ csr, ca })),
+      await outcomeOf(admin.admitDevice({ name: "open", serial })),
+    ]).toEqual(["REVOKED", "ca_state_invalid", "issuer_untrusted"]);
+  });
+
+  it("a returning CA's CRL revokes our own record too", async () => {
+    const old = offlineCa({ subject: "/CN=Returning" });
+    const files = { privateKey: old.key, certificate: old.certificate };
+    const { id: ca } = await admin.importCa(files);
+    const { serial } = await admin.issueCertificate({ csr, ca, validity: "300d" });
+    await admin.updateCa({ ca, status: "DISABLED" });
+    await admin.deleteCa({ ca, restorableDays: 7 });
+    gateway.shiftClock(8 * 86_400_000);
+    await runScheduledJobs(gateway.gateway);
+    expect(
+      (await admin.importCa({ ...files, crls: [crlBy(old, { [serial.toUpperCase()]: "keyCompromise" })] }))
+        .id,
+    ).toBe(ca);
+    const listed = async () => readCrl(await fetchCrl(`${gateway.url}/crl/${ca}.crl`)).serials;
+    expect(await listed()).toEqual([serial]);
+    const seen = [
+      (await admin.getCertificate({ serial })).status,
+      await outcomeOf(admin.admitDevice({ name: "open", serial })),
+    ];
+    await admin.revokeCertificate({ serial, reason: "superseded" });
+    expect([...seen, (await listed()).length]).toEqual(["revoked", "certificate_revoked", 1]);
   });
 });

@@ -5,7 +5,7 @@ import { asBuffer, fromBase64, toBase64 } from "../../src/common/bytes.js";
 import { quote } from "../../src/common/errors.js";
 import { didYouMean } from "../../src/common/suggest.js";
 import { decodeText, positionAt } from "../../src/common/text.js";
-import { floorToSecond, formatTime, parseRfc3339 } from "../../src/common/time.js";
+import { floorToSecond, formatMilliseconds, formatTime, parseRfc3339 } from "../../src/common/time.js";
 import { validate } from "../../src/common/validate.js";
 import { refusalOf } from "../x509/inputs.js";
 
@@ -104,4 +104,9 @@ describe("validate", () => {
   it("suggests nothing that is far off", () => {
     expect(didYouMean("colour", ["validity", "template"])).toBe("");
   });
+});
+
+it("writes a time to the millisecond as Date does", () => {
+  const times = fc.date({ min: new Date(0), max: new Date("9999-12-31T23:59:59.999Z"), noInvalidDate: true });
+  fc.assert(fc.property(times, (time) => formatMilliseconds(time) === time.toISOString()));
 });

@@ -3,10 +3,10 @@ import { recoverAdmin } from "../../src/authority/bootstrap.js";
 import { runScheduledJobs } from "../../src/authority/jobs.js";
 import { defineKind } from "../../src/store/config.js";
 import { saveChanges } from "../../src/store/config-store.js";
-import { csrFor } from "../cas/support.js";
+import { csrFor, offlineCa, signOffline } from "../cas/support.js";
 import { deviceCsr, startEst, trusting } from "../est/support.js";
 import { allow, deny, policyOf, uniqueName } from "../support/api.js";
-import { tryOpenssl } from "../support/openssl.js";
+import { makeCsr, tryOpenssl } from "../support/openssl.js";
 import { makeCa, makeParty } from "../x509/pki.js";
 
 const ISSUE = "acm-pca:IssueCertificate";
@@ -273,6 +273,17 @@ describe("stored certificates that cannot be read", () => {
 
     await admin.installCaCertificate({ ca, certificate });
     expect(await issue(admin, { ca })).toHaveProperty("serial");
+  });
+
+  it("cannot be given another name while it is failed", async () => {
+    const root = offlineCa({ subject: "/CN=Failing root" });
+    const { key, certificate } = offlineCa({ subject: "/CN=Failing", issuer: root });
+    const { id: ca } = await admin.importCa({ privateKey: key, certificate, chain: root.certificate });
+    await plant("ca", ca, { chain: NOT_A_CERTIFICATE });
+    const renamed = signOffline({ csr: makeCsr({ subject: "/CN=Other", key }).csr, issuer: root });
+    await expect(
+      admin.installCaCertificate({ ca, certificate: renamed, chain: root.certificate }),
+    ).rejects.toMatchObject({ code: "ca_certificate_mismatch" });
   });
 });
 

@@ -21,6 +21,7 @@ import { type Batch, findBatch, findManifest, isIssued, type NewBatch } from "./
 /** Issues what the batch does not have yet, and returns all that it has. */
 export async function sendBatch(call: Call, input: BatchInput): Promise<BatchReply> {
   const id = hash("sha256", tokenId(call, { scope: "batch", token: input.idempotencyToken })).slice(0, 32);
+  // Stored for good: a new default in the input's schema would turn an old batch's retry into a conflict.
   const requestHash = hash("sha256", canonicalJson(input));
   const earlier = await findBatch(call.gateway.queries, id);
   if (earlier && earlier.requestHash !== requestHash) throw tokenConflict();
