@@ -13,7 +13,7 @@ import type { Action } from "../policy/catalogue/actions.js";
 import type { Condition } from "../policy/conditions.js";
 import { Context } from "../policy/context.js";
 import type { Policy } from "../policy/index.js";
-import { satisfies } from "../policy/truth.js";
+import { type Effect, satisfies } from "../policy/truth.js";
 import type { Config, Entry } from "../store/config.js";
 import { findCa } from "./ca/record.js";
 import { allowsAction, providersOf, trustPolicyOf } from "./roles-trust.js";
@@ -32,6 +32,16 @@ const NAMING_KEYS = [
 /** Whether a condition can be judged from who the caller is, whatever the request. */
 function asksOnlyWho({ key, reads }: Condition): boolean {
   return reads.length === 1 && (key.startsWith(TAG_PREFIX) || NAMING_KEYS.includes(key));
+}
+
+/** Whether a condition lets one caller in, or spares it a Deny, and not the other. */
+export function faresBetter(
+  condition: Condition,
+  effect: Effect,
+  { own, rival }: { own: Context; rival: Context },
+): boolean {
+  const favours = (who: Context): boolean => satisfies(condition.run(who), effect) === (effect === "Allow");
+  return favours(own) && !favours(rival);
 }
 
 /** The principals that a policy lets in, or spares from a Deny, by name. */
@@ -103,11 +113,9 @@ export class Confinement {
   #looserKeys(target: Caller): string | undefined {
     const keys = new Context("*", target.context);
     for (const { effect, conditions, resources } of this.#bounds.flatMap(({ statements }) => statements)) {
-      const favours = (condition: Condition, who: Context): boolean =>
-        satisfies(condition.run(who), effect) === (effect === "Allow");
       const gained = conditions.find(
         (condition) =>
-          asksOnlyWho(condition) && favours(condition, keys) && !favours(condition, this.#adminKeys),
+          asksOnlyWho(condition) && faresBetter(condition, effect, { own: keys, rival: this.#adminKeys }),
       );
       if (gained)
         return `must not fare better than you under the condition on ${gained.name} that binds you both`;

@@ -5,6 +5,7 @@ import type { Call } from "./call.js";
 import { Confinement } from "./confinement.js";
 import type { ConfigEdit } from "./edit.js";
 import { membersOf } from "./groups.js";
+import { problemWithNewName } from "./new-names.js";
 import { usesOfPolicy } from "./policy-uses.js";
 
 /**
@@ -34,7 +35,9 @@ export function checkDelegation({ caller, now }: Call, edit: ConfigEdit): void {
   for (const config of [edit.base, edit.config]) {
     const confinement = new Confinement({ admin: caller, config, now });
     for (const change of changes) {
-      const problem = problemWith(change, config, confinement);
+      const problem =
+        problemWith(change, config, confinement) ??
+        (config === edit.base ? undefined : problemWithNewName(change, { admin: caller, edit, confinement }));
       if (problem === undefined) continue;
       throw forbidden(
         "boundary_exceeded",

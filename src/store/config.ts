@@ -48,9 +48,14 @@ export class Config {
     return (entries as Entry<Body>[]).sort((left, right) => (left.name < right.name ? -1 : 1));
   }
 
+  /** The newest version, even if it is a deletion. */
+  lastChange(kind: Kind<unknown>, name: string): Change | undefined {
+    return this.#shelves.get(kind.id)?.get(name);
+  }
+
   /** Counts deletions too, so a name that comes back never repeats a version. */
   lastVersion(kind: Kind<unknown>, name: string): number {
-    return this.#shelves.get(kind.id)?.get(name)?.version ?? 0;
+    return this.lastChange(kind, name)?.version ?? 0;
   }
 
   with(changes: readonly Change[], revision: number = this.revision): Config {

@@ -46,6 +46,10 @@ export async function listEnrolmentTokens(
   return rows.map(({ body, serial }) => ({ token: body as EnrolmentToken, serial: serial ?? undefined }));
 }
 
+export async function deleteTokensOfLabel(queries: Queries, label: string): Promise<void> {
+  await queries.delete(tickets).where(ofLabel(label));
+}
+
 /** Says whether there was such a token. */
 export async function deleteEnrolmentToken(
   queries: Queries,

@@ -7,6 +7,7 @@ import {
 } from "../../api/enrolment.js";
 import { pkiArn, ROLES, requireEntry } from "../../identity/records.js";
 import { type Config, defineKind, type Entry, type Kind } from "../../store/config.js";
+import { deleteTokensOfLabel } from "../../store/enrolment-tokens.js";
 import { addValidity } from "../../templates/index.js";
 import { type Resource, WHOLE_GATEWAY } from "../access.js";
 import { findCa, requireCa } from "../ca/record.js";
@@ -63,16 +64,21 @@ export function stageLabel(
   return { ...labelView(edit.config, entry), created: !edit.base.get(LABELS, name) };
 }
 
-export function stageLabelDeletion(
+/** Its tokens go with it, or they would work again at the next label of that name. */
+export function deleteLabel(
   call: Call,
-  edit: ConfigEdit,
   { name, expectedVersion }: Input<Api["deleteEstLabel"]>,
-): typeof DELETED {
-  call.authorize({ action: "pki:DeleteEstLabel", resource: labelResource(edit.base, name) });
-  requireEntry(edit.config, LABELS, name);
-  edit.expectVersion(LABELS, name, expectedVersion);
-  edit.delete(LABELS, name);
-  return DELETED;
+): Promise<typeof DELETED> {
+  return call.edit(
+    (edit) => {
+      call.authorize({ action: "pki:DeleteEstLabel", resource: labelResource(edit.base, name) });
+      requireEntry(edit.config, LABELS, name);
+      edit.expectVersion(LABELS, name, expectedVersion);
+      edit.delete(LABELS, name);
+      return DELETED;
+    },
+    (transaction) => deleteTokensOfLabel(transaction, name),
+  );
 }
 
 export function getLabel(call: Call, { name }: Input<Api["getEstLabel"]>): Output<Api["getEstLabel"]> {

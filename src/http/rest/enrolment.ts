@@ -6,7 +6,7 @@ import { editRoute, type Route, route } from "./route.js";
 
 export const enrolmentRoutes: Route[] = [
   editRoute(api.putEstLabel, labels.stageLabel),
-  editRoute(api.deleteEstLabel, labels.stageLabelDeletion),
+  route(api.deleteEstLabel, labels.deleteLabel),
   route(api.getEstLabel, labels.getLabel),
   route(api.listEstLabels, labels.listLabels),
   route(api.createEnrolmentToken, tokens.createToken),
