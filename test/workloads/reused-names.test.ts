@@ -46,7 +46,7 @@ it("a deleted outsider's name does not give its policies away", async () => {
   const alice = await gateway.user([allow("*")]);
   const { name, token } = await lend(alice.client);
   await admin.deleteUser({ name: alice.name });
-  await lead.client.putUser({ name: alice.name, ...held });
+  await admin.putUser({ name: alice.name, ...held });
   await outcomeOf(lead.client.putPolicy({ name, document: EVERYTHING }));
   expect(await issueAs(token)).toBe("access_denied");
 });
