@@ -61,6 +61,7 @@ export function propose(
   csr: VerifiedCsr = isFile(request.csr) ? readCsr(request.csr) : request.csr,
 ): Proposal {
   const template = resolveTemplate(call.config, request.template ?? DEFAULT_TEMPLATE);
+  // Not a spread: Node 20 makes new hidden classes for each literal that starts with one.
   const draft = draftCertificate(template, Object.assign({}, request, { csr }), call.now);
   const context = request.context ? joinKeys(request.context, draft.policyKeys) : draft.policyKeys;
   const resource = findCa(call.config, request.ca);

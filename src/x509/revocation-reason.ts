@@ -1,18 +1,6 @@
-/** RFC 5280 §5.3.1. A revocation is final, so certificateHold and removeFromCRL are left out. */
-export const REASON_CODES = {
-  unspecified: 0,
-  keyCompromise: 1,
-  cACompromise: 2,
-  affiliationChanged: 3,
-  superseded: 4,
-  cessationOfOperation: 5,
-  privilegeWithdrawn: 9,
-  aACompromise: 10,
-} as const;
+import type { RevocationReason } from "../common/revocation-reasons.js";
 
-export type RevocationReason = keyof typeof REASON_CODES;
-
-export const REVOCATION_REASONS = Object.keys(REASON_CODES) as [RevocationReason, ...RevocationReason[]];
+export { REASON_CODES, REVOCATION_REASONS, type RevocationReason } from "../common/revocation-reasons.js";
 
 /** The reasons which say that someone else has the subject's private key. */
 export const COMPROMISES: readonly RevocationReason[] = ["keyCompromise", "cACompromise", "aACompromise"];

@@ -8,7 +8,7 @@ import { type Config, cachedPer } from "../../store/config.js";
 import { type DeviceCertificate, findDeviceCertificate } from "../../store/device-certificates.js";
 import { PurposeOid } from "../../x509/oids.js";
 import { normalizeSerial } from "../../x509/serial.js";
-import type { Access } from "../access.js";
+import { type Access, joinKeys } from "../access.js";
 import { CAS, caArn } from "../ca/record.js";
 import type { Call } from "../call.js";
 import { type Objection, objectionTo } from "../enrolment/standing.js";
@@ -35,7 +35,7 @@ export async function admitDevice(call: Call, request: AdmissionRequest): Promis
   const keys =
     certificate &&
     Object.assign(certificateKeys(certificate.context), { "pki:IssuedTo": certificate.caller });
-  const access: Access = { action: "pki:JoinNetwork", resource, context: Object.assign({}, facts, keys) };
+  const access: Access = { action: "pki:JoinNetwork", resource, context: joinKeys(facts, keys) };
   const issuerArn = certificate ? caArn(config, certificate.caId) : "unknown";
   const device = deviceCaller(config, { network: objection ? undefined : network.name, issuerArn, serial });
   const { decision, context, event } = call.decide(access, device);

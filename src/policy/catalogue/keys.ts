@@ -1,4 +1,5 @@
 import { KEY_USAGES } from "../../common/key-usages.js";
+import { REVOCATION_REASONS } from "../../common/revocation-reasons.js";
 import { SUBJECT_ATTRIBUTES } from "./subject.js";
 
 export type KeyType = "String" | "Numeric" | "Date" | "Bool" | "IpAddress" | "Arn" | "Binary";
@@ -40,11 +41,6 @@ const SAN_TYPES = [
   "registeredId",
   "x400Address",
   "ediPartyName",
-];
-
-const REVOCATION_REASONS = [
-  ...["unspecified", "keyCompromise", "cACompromise", "affiliationChanged", "superseded"],
-  ...["cessationOfOperation", "privilegeWithdrawn", "aACompromise"],
 ];
 
 const NETWORK_FIELDS = [

@@ -1,5 +1,5 @@
 import type { Condition } from "../conditions.js";
-import type { Glob } from "../glob.js";
+import { type Glob, isLiteral } from "../glob.js";
 import { parseAddress } from "../scalars.js";
 
 // Other tools print these values in other forms, and a Deny on such a form would never fire.
@@ -23,8 +23,7 @@ export function adviceOnSpelling({ key, operator }: Condition, glob: Glob): stri
   if (spelling) return spelling.pattern.test(literals) ? undefined : spelling.advice;
   if (!ADDRESS_KEYS.includes(key)) return undefined;
 
-  const isWhole = glob.every((token) => typeof token === "string");
-  const isCanonical = isWhole
+  const isCanonical = isLiteral(glob)
     ? parseAddress(literals)?.toString() === literals
     : /^[0-9a-f:.]*$/.test(literals);
   return isCanonical ? undefined : "Use IpAddress or NotIpAddress, which read any form of an address";
