@@ -93,7 +93,7 @@ export function measureCrl(): Promise<Figure[]> {
         atMost: 11,
       },
       {
-        name: "Memory, 1,000,000 against 100,000",
+        name: "InstanceCache, 1,000,000 against 100,000",
         value: builds.large.megabytes / builds.medium.megabytes,
         unit: "times",
         atMost: 11,

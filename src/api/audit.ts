@@ -2,7 +2,7 @@ import { z } from "zod";
 import { decisionSchema } from "../policy/index.js";
 import { serialSchema } from "./certificates.js";
 import { endpoint } from "./endpoint.js";
-import { contextSchema } from "./policies.js";
+import { contextSchema } from "./iam/policies.js";
 import { pageInput, pageSchema, timeSchema } from "./shared.js";
 
 const outcomeSchema = z.enum(["allowed", "denied", "failed"]);

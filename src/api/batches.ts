@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { CIPHER_NAMES } from "../cms/content-cipher.js";
 import { KEY_SPECS } from "../keys/software-signer.js";
-import { caReferenceSchema, certificateOptions, idempotencyTokenSchema } from "./certificates.js";
+import { caReferenceSchema } from "./certificates.js";
 import { endpoint } from "./endpoint.js";
+import { certificateOptions, idempotencyTokenSchema } from "./issuance.js";
 import { pageInput, pageSchema, problemSchema, timeSchema } from "./shared.js";
 
 export const MAX_BATCH_ITEMS = 1000;

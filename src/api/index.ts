@@ -1,21 +1,24 @@
 import { auditEndpoints } from "./audit.js";
 import { batchEndpoints } from "./batches.js";
-import { caEndpoints } from "./cas.js";
+import { caEndpoints } from "./cas/index.js";
 import { certificateEndpoints } from "./certificates.js";
 import { consoleEndpoints } from "./console.js";
 import { custodyEndpoints } from "./custody.js";
 import { enrolmentEndpoints } from "./enrolment.js";
+import { policyEndpoints } from "./iam/policies.js";
+import { roleEndpoints } from "./iam/roles.js";
+import { userEndpoints } from "./iam/users.js";
+import { issuanceEndpoints } from "./issuance.js";
+import { limitEndpoints } from "./limits.js";
 import { networkEndpoints } from "./networks.js";
 import { operationsEndpoints } from "./operations.js";
-import { policyEndpoints } from "./policies.js";
-import { policyToolEndpoints } from "./policy-tools.js";
+import { policyToolEndpoints } from "./policy-tools/index.js";
 import { revocationEndpoints } from "./revocation.js";
-import { roleEndpoints } from "./roles.js";
 import { templateEndpoints } from "./templates.js";
-import { userEndpoints } from "./users.js";
 
 /** Every REST operation, by the name of its client method. */
 export const endpoints = {
+  ...issuanceEndpoints,
   ...certificateEndpoints,
   ...policyEndpoints,
   ...userEndpoints,
@@ -24,6 +27,7 @@ export const endpoints = {
   ...roleEndpoints,
   ...revocationEndpoints,
   ...auditEndpoints,
+  ...limitEndpoints,
   ...operationsEndpoints,
   ...custodyEndpoints,
   ...batchEndpoints,

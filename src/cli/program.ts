@@ -1,25 +1,26 @@
 import { Command } from "commander";
 import { VERSION } from "../common/version.js";
-import { addAuditCommands } from "./commands/audit.js";
-import { addBatchCommands } from "./commands/batches.js";
-import { addCaCommands } from "./commands/cas.js";
-import { addCertificateCommands } from "./commands/certificates.js";
-import { addCmsCommands } from "./commands/cms.js";
-import { addConsoleCommands } from "./commands/console.js";
-import { addCustodyCommands } from "./commands/custody.js";
-import { addEnrolmentCommands } from "./commands/enrolment.js";
-import { addIssueCommands } from "./commands/issue.js";
-import { addNetworkCommands } from "./commands/networks.js";
-import { addOperationsCommands } from "./commands/operations.js";
-import { addPolicyCommands } from "./commands/policies.js";
-import { addPolicyToolCommands } from "./commands/policy-tools.js";
-import { addRenewCommands } from "./commands/renew.js";
-import { addRevocationCommands } from "./commands/revocation.js";
-import { addRoleCommands } from "./commands/roles.js";
-import { addServerCommands } from "./commands/serve.js";
-import { addTemplateCommands } from "./commands/templates.js";
-import { addUserCommands } from "./commands/users.js";
+import { addAuditCommands } from "./audit/commands.js";
+import { addBatchCommands } from "./batches/commands.js";
+import { addCaCommands } from "./cas/commands.js";
+import { addCertificateCommands } from "./certificates/commands.js";
+import { addCmsCommands } from "./cms/commands.js";
+import { addConsoleCommands } from "./console/commands.js";
+import { addCustodyCommands } from "./custody/commands.js";
+import { addEnrolmentCommands } from "./enrolment/commands.js";
 import { EXIT_CODES_HELP } from "./exit.js";
+import { addPolicyCommands } from "./iam/policies.js";
+import { addRoleCommands } from "./iam/roles.js";
+import { addUserCommands } from "./iam/users.js";
+import { addIssueCommands } from "./issuance/commands.js";
+import { addRenewCommands } from "./issuance/renew/commands.js";
+import { addLimitCommands } from "./limits/commands.js";
+import { addNetworkCommands } from "./networks/commands.js";
+import { addOperationsCommands } from "./operations/expiring.js";
+import { addServerCommands } from "./operations/serve.js";
+import { addPolicyToolCommands } from "./policy-tools/commands.js";
+import { addRevocationCommands } from "./revocation/commands.js";
+import { addTemplateCommands } from "./templates/commands.js";
 
 const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
   addServerCommands,
@@ -33,6 +34,7 @@ const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
   addRenewCommands,
   addRevocationCommands,
   addAuditCommands,
+  addLimitCommands,
   addOperationsCommands,
   addCustodyCommands,
   addBatchCommands,

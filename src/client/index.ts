@@ -1,7 +1,8 @@
 import type { z } from "zod";
-import type { dryRunSchema, issuedSchema } from "../api/certificates.js";
+import type { issuedSchema } from "../api/certificates.js";
 import { type Endpoint, hasBody, type Output, type Params, pathMembers } from "../api/endpoint.js";
 import { type Endpoints, endpoints } from "../api/index.js";
+import type { dryRunSchema } from "../api/issuance.js";
 import type { Page, Problem } from "../api/shared.js";
 
 export type { Page, Problem };

@@ -1,5 +1,5 @@
-import type { Gateway } from "../authority/gateway.js";
 import { type GatewayError, unavailable } from "../common/errors.js";
+import type { Gateway } from "../core/gateway.js";
 
 export const MAX_REQUESTS_IN_FLIGHT = 512;
 /** Every request may hold this much, so that large uploads cannot crowd out ordinary issuance. */
@@ -18,7 +18,7 @@ export class Capacity {
   #bytes = 0;
 
   constructor(gateway: Gateway) {
-    this.#totals = gateway.memory.slot(createTotals);
+    this.#totals = gateway.cache.slot(createTotals);
     this.#totals.requests++;
   }
 

@@ -1,6 +1,6 @@
 import type { Context } from "hono";
-import type { Origin, Protocol } from "../authority/call.js";
-import type { Gateway } from "../authority/gateway.js";
+import type { Origin, Protocol } from "../core/call.js";
+import type { Gateway } from "../core/gateway.js";
 import type { Capacity } from "./capacity.js";
 
 /** What the host knows of the other end. It has already decided which forwarding headers to believe. */

@@ -1,8 +1,8 @@
 import { Buffer } from "node:buffer";
 import { TITLES, toProblem } from "../api/problem.js";
 import type { Problem } from "../api/shared.js";
-import { explainOutage } from "../authority/gateway.js";
 import { GatewayError, messageOf } from "../common/errors.js";
+import { explainOutage } from "../core/gateway.js";
 import { driverError } from "../store/database.js";
 import type { Bindings } from "./context.js";
 

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import type { Gateway } from "../authority/gateway.js";
-import { metricsOf } from "../authority/metrics.js";
+import type { Gateway } from "../core/gateway.js";
+import { metricsOf } from "../core/metrics.js";
 import type { App } from "./app.js";
 import { Capacity } from "./capacity.js";
 import type { Bindings, Connection } from "./context.js";

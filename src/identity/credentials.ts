@@ -1,17 +1,7 @@
-import type { Buffer } from "node:buffer";
-import type { Config } from "../store/config.js";
-import type { Queries } from "../store/database.js";
 import { identifyByAccessToken } from "./access-key.js";
+import type { AuthenticationContext } from "./authentication-context.js";
 import type { Identity } from "./caller.js";
 import { isSessionToken, openSessionToken } from "./session-token.js";
-
-/** What checking a credential may draw on. */
-export interface AuthenticationContext {
-  readonly config: Config;
-  readonly now: Date;
-  readonly queries: Queries;
-  openSecret(id: string): Promise<Buffer>;
-}
 
 /**
  * A credential as a request presented it, not yet checked. It proves an identity or throws a 401.

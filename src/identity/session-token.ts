@@ -4,8 +4,8 @@ import { unauthenticated } from "../common/errors.js";
 import { seal, unseal } from "../keys/keyring.js";
 import { cachedPer } from "../store/config.js";
 import { randomId, randomSecretAccessKey } from "./access-key.js";
+import type { AuthenticationContext } from "./authentication-context.js";
 import { credentialsRefused, type SessionIdentity } from "./caller.js";
-import type { AuthenticationContext } from "./credentials.js";
 
 /** The sealed key that session tokens are sealed with in turn, so that they outlive a change of master key. */
 export const SESSION_KEY_ID = "session-key";

@@ -4,8 +4,9 @@ import { quote, unauthenticated } from "../common/errors.js";
 import { formatTime, MINUTE } from "../common/time.js";
 import { cachedPer } from "../store/config.js";
 import { accessKeySecretId } from "./access-key.js";
+import type { AuthenticationContext } from "./authentication-context.js";
 import { credentialsRefused, type Identity } from "./caller.js";
-import type { AuthenticationContext, Credentials } from "./credentials.js";
+import type { Credentials } from "./credentials.js";
 import { ACCESS_KEYS } from "./records.js";
 import { openSessionToken } from "./session-token.js";
 import {

@@ -1,10 +1,11 @@
 import { canonicalKey } from "./catalogue/subject.js";
+import type { Clue } from "./clue.js";
 import type { Context, ContextEntry } from "./context.js";
 import type { Glob } from "./glob.js";
 import type { Operator } from "./operators.js";
 import type { Located, Path } from "./problem.js";
 import { parseArn } from "./scalars.js";
-import { anchorsOf, type Clue } from "./shortlist.js";
+import { anchorsOf } from "./shortlist.js";
 import { negate, type Test, type Truth, type ValueTest } from "./truth.js";
 import { compileValues, type PolicyValue, parseValue } from "./variables.js";
 

@@ -1,6 +1,6 @@
 import { quote } from "../common/errors.js";
 import { canonicalKey, isSubjectKey } from "./catalogue/subject.js";
-import { POLICY_LIMITS } from "./model.js";
+import { POLICY_LIMITS } from "./limits.js";
 
 /** Condition keys, in any case, and their values. An empty list is an absent key. */
 export type RequestContext = Readonly<Record<string, string | readonly string[]>>;

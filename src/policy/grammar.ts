@@ -1,7 +1,8 @@
 import { quote } from "../common/errors.js";
 import { isRecord } from "../common/json.js";
 import { Condition } from "./conditions.js";
-import { POLICY_LIMITS, type PolicyKind, type Statement } from "./model.js";
+import { POLICY_LIMITS } from "./limits.js";
+import type { PolicyKind, Statement } from "./model.js";
 import { findOperator, OPERATOR_NAMES } from "./operators.js";
 import { PRINCIPAL_TYPES, type PrincipalEntry, type Principals } from "./principals.js";
 import type { Path, Problem } from "./problem.js";

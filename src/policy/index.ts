@@ -29,6 +29,7 @@ export {
 } from "./evaluate.js";
 export { explain, reachesResource, redactResourceTags } from "./explain.js";
 export { policyJsonSchema } from "./json-schema.js";
-export { POLICY_LIMITS, type Policy, type PolicyKind } from "./model.js";
+export { POLICY_LIMITS } from "./limits.js";
+export type { Policy, PolicyKind } from "./model.js";
 export { OPERATOR_NAMES } from "./operators.js";
 export type { RequestPrincipal } from "./principals.js";

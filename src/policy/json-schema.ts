@@ -2,7 +2,8 @@ import { ACTIONS, RESOURCE_TYPES } from "./catalogue/actions.js";
 import { CONDITION_KEYS } from "./catalogue/keys.js";
 import { SUBJECT_ATTRIBUTES } from "./catalogue/subject.js";
 import { ACTION, RESOURCE, SID, STATEMENT_MEMBERS, VERSIONS } from "./grammar.js";
-import { POLICY_LIMITS, type PolicyKind } from "./model.js";
+import { POLICY_LIMITS } from "./limits.js";
+import type { PolicyKind } from "./model.js";
 import { OPERATOR_NAMES } from "./operators.js";
 import { PRINCIPAL_TYPES } from "./principals.js";
 

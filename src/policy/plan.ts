@@ -1,5 +1,6 @@
+import type { Clue } from "./clue.js";
 import type { Policy, Statement } from "./model.js";
-import { type Clue, Shortlist } from "./shortlist.js";
+import { Shortlist } from "./shortlist.js";
 import type { Effect, Test } from "./truth.js";
 
 /** A test that any number of statements share. `slot` is where a request keeps its result. */

@@ -1,6 +1,6 @@
 import { quote } from "../common/errors.js";
 import { nearest } from "../common/suggest.js";
-import { POLICY_LIMITS } from "./model.js";
+import { POLICY_LIMITS } from "./limits.js";
 import type { Located, Path, Problem } from "./problem.js";
 
 const MAX_PROBLEMS = 100;

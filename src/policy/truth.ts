@@ -1,5 +1,5 @@
+import type { Clue } from "./clue.js";
 import type { Context } from "./context.js";
-import type { Clue } from "./shortlist.js";
 
 /**
  * `doubt` is what makes the engine fail closed: it stands for every outcome that could be read both

@@ -3,7 +3,7 @@ import { createReadStream, existsSync } from "node:fs";
 import { open, rename, rm, stat, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { restoreBackup } from "../authority/backup.js";
+import { restoreBackup } from "../authority/custody/backup.js";
 import { badInput, conflict, messageOf } from "../common/errors.js";
 import { backUp } from "../store/backup/dump.js";
 import type { BackupSummary } from "../store/backup/format.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { KeyCustodians } from "../authority/ca/keys.js";
+import type { KeyCustodians } from "../keys/custodian.js";
 import { KmsCustodian } from "../keys/kms.js";
 import type { Environment } from "./settings.js";
 

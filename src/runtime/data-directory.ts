@@ -1,7 +1,7 @@
 import { hash } from "node:crypto";
 import { chmod, mkdir } from "node:fs/promises";
 import { join } from "node:path";
-import type { AdminCredentials } from "../authority/bootstrap.js";
+import type { AdminCredentials } from "../authority/operations/bootstrap.js";
 import { isRecord, parseJson } from "../common/json.js";
 import { generateMasterKey } from "../keys/keyring.js";
 import { hasCode, readIfPresent, writeFileAtomically } from "./files.js";

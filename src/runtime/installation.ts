@@ -1,7 +1,8 @@
-import { type AdminCredentials, bootstrap } from "../authority/bootstrap.js";
-import { Gateway } from "../authority/gateway.js";
+import { type AdminCredentials, bootstrap } from "../authority/operations/bootstrap.js";
+import { CHECKS } from "../authority/operations/checks.js";
 import { messageOf } from "../common/errors.js";
 import type { Log } from "../common/log.js";
+import { Gateway } from "../core/gateway.js";
 import type { Keyring } from "../keys/keyring.js";
 import { type Database, driverError, isOutage } from "../store/database.js";
 import { GroupedLedger } from "../store/grouped-ledger.js";
@@ -97,6 +98,7 @@ export async function openInstallation({
   const database = await openDatabase(settings);
   return closingOnError(database, async () => {
     const gateway = new Gateway({
+      checks: CHECKS,
       database,
       publicUrl,
       log,

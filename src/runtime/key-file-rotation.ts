@@ -1,8 +1,10 @@
 import { readdir, readFile, rm } from "node:fs/promises";
 import { resolve } from "node:path";
-import { Gateway } from "../authority/gateway.js";
-import { type RotationStep, rotateMasterKey } from "../authority/master-key.js";
+import { type RotationStep, rotateMasterKey } from "../authority/custody/master-key.js";
+import { CHECKS } from "../authority/operations/checks.js";
 import { badInput } from "../common/errors.js";
+import { Gateway } from "../core/gateway.js";
+import { runAsSystem } from "../core/run.js";
 import { generateMasterKey, joinKeyFile, masterKeyId, splitKeyFile } from "../keys/keyring.js";
 import { rotateToTheEnd } from "../keys/rotation.js";
 import type { Database } from "../store/database.js";
@@ -45,7 +47,7 @@ export function rotateKeyFile(settings: Settings): Promise<KeyFileRotation> {
 
     const gateway = await gatewayOn(database, settings);
     const result = await rotateToTheEnd(
-      (to) => gateway.runAsSystem((call) => rotateMasterKey(call, { to, limit: SECRETS_PER_COMMIT })),
+      (to) => runAsSystem(gateway, (call) => rotateMasterKey(call, { to, limit: SECRETS_PER_COMMIT })),
       masterKeyId(newKey),
     );
     if (result.remaining > 0) return { ...result, masterKeyFile, retiredKeyFiles: [] };
@@ -66,6 +68,7 @@ export function rotateKeyFile(settings: Settings): Promise<KeyFileRotation> {
 /** With the keys that are in the file now. Throws unless they are this database's. */
 async function gatewayOn(database: Database, settings: Settings): Promise<Gateway> {
   const gateway = new Gateway({
+    checks: CHECKS,
     database,
     keyring: await existingKeyring(settings),
     publicUrl: "",

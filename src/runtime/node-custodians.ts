@@ -1,9 +1,9 @@
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { z } from "zod";
-import type { KeyCustodians } from "../authority/ca/keys.js";
 import { messageOf } from "../common/errors.js";
 import { decodeText } from "../common/text.js";
+import type { KeyCustodians } from "../keys/custodian.js";
 import { portableCustodians, readCustodySettings, requiredSetting, timeoutSetting } from "./custodians.js";
 import { Pkcs11Custodian } from "./pkcs11/custodian.js";
 import type { Environment } from "./settings.js";

@@ -1,9 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
-import { chainPem } from "../authority/certificate-views.js";
-import type { Gateway } from "../authority/gateway.js";
-import { issue } from "../authority/issuance.js";
+import { chainPem } from "../authority/certificates/replies.js";
+import { issue } from "../authority/issuance/issue.js";
 import { DAY } from "../common/time.js";
+import type { Gateway } from "../core/gateway.js";
+import { runAsSystem } from "../core/run.js";
 import { readPrivateKey } from "../keys/private-key-file.js";
 import { createCsr } from "../keys/signer.js";
 import { generatePrivateKey, softwareSigner } from "../keys/software-signer.js";
@@ -65,7 +66,7 @@ async function issueOwn(settings: Settings, gateway: Gateway): Promise<TlsIdenti
     subject: buildName([{ oid: AttributeOid.CN, value: "certgate gateway" }]),
     extensions: [makeExtension(subjectAltName, names)],
   });
-  const { der, chain } = await gateway.runAsSystem(async (call) => {
+  const { der, chain } = await runAsSystem(gateway, async (call) => {
     const issued = await issue(call, {
       csr,
       template: "EndEntityServerAuthCertificate",

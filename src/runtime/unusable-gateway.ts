@@ -1,4 +1,5 @@
-import { Gateway, type GatewayOptions } from "../authority/gateway.js";
+import { CHECKS } from "../authority/operations/checks.js";
+import { Gateway, type GatewayOptions } from "../core/gateway.js";
 import type { Database, Queries } from "../store/database.js";
 
 /**
@@ -14,5 +15,5 @@ export function unusableGateway(
   };
   const queries = new Proxy({} as Queries, { get: fail });
   const database: Database = { kind: "postgres", queries, close: async () => {} };
-  return new Gateway({ keyring, publicUrl, log, database, ledger: { append: fail } });
+  return new Gateway({ checks: CHECKS, keyring, publicUrl, log, database, ledger: { append: fail } });
 }

@@ -1,14 +1,15 @@
 import { randomUUID } from "node:crypto";
-import type { KeyCustodians } from "../authority/ca/keys.js";
-import { Gateway } from "../authority/gateway.js";
-import { runScheduledJobs } from "../authority/jobs.js";
-import { Memory } from "../authority/memory.js";
+import { CHECKS } from "../authority/operations/checks.js";
+import { runScheduledJobs } from "../authority/operations/jobs.js";
 import { messageOf, unavailable } from "../common/errors.js";
 import { jsonLog, type Log } from "../common/log.js";
+import { Gateway } from "../core/gateway.js";
+import { InstanceCache } from "../core/instance-cache.js";
 import { createApp } from "../http/app.js";
 import type { Connection } from "../http/context.js";
 import { problemResponse } from "../http/problem.js";
 import { serveRequest } from "../http/serve.js";
+import type { KeyCustodians } from "../keys/custodian.js";
 import type { Keyring } from "../keys/keyring.js";
 import type { Database } from "../store/database.js";
 import { connectPostgres } from "../store/postgres.js";
@@ -28,7 +29,7 @@ interface Isolate {
   keyring: Keyring;
   publicUrl: string;
   log: Log;
-  memory: Memory;
+  cache: InstanceCache;
   custodians: KeyCustodians;
   isKeyChecked: boolean;
 }
@@ -51,7 +52,7 @@ function configure(env: WorkerEnv): Isolate {
       keyring: keyringOf(settings, masterKey),
       publicUrl,
       log,
-      memory: new Memory(),
+      cache: new InstanceCache(),
       custodians,
       isKeyChecked: false,
     };
@@ -62,7 +63,7 @@ function configure(env: WorkerEnv): Isolate {
 
 /** An isolate does no work until it has once found that its master key is the database's. */
 async function openGateway(kept: Isolate, database: Database): Promise<Gateway> {
-  const gateway = new Gateway({ ...kept, database });
+  const gateway = new Gateway({ checks: CHECKS, ...kept, database });
   if (kept.isKeyChecked) return gateway;
   try {
     await gateway.currentConfig();

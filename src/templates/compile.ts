@@ -11,12 +11,12 @@ import { validate } from "../common/validate.js";
 import { type Extension, keyUsage, makeExtension } from "../x509/extensions.js";
 import { ExtensionOid, extensionName } from "../x509/oids.js";
 import { BUILT_IN_TEMPLATES, withoutKeyEncipherment } from "./catalogue.js";
-import type { CustomExtension } from "./custom-parts.js";
 import { type TemplateDefinition, templateDefinitionSchema } from "./definition.js";
 import { subjectShape, typedExtensions } from "./fixed-content.js";
 import { placementFault } from "./lint-extensions.js";
 import { refusingBadJson } from "./refusal.js";
 import { rehearse } from "./rehearsal.js";
+import type { CustomExtension } from "./template.js";
 import { passesThrough, type Template, templateArn } from "./template.js";
 import { checkTemplateName, parseTemplateReference } from "./template-name.js";
 

@@ -1,30 +1,11 @@
 import { readDer } from "../asn1/reader.js";
-import type { PlaceholderUse, Shape } from "../asn1/shape.js";
 import { ShapeFiller } from "../asn1/shape-filler.js";
 import { badInput, quote } from "../common/errors.js";
 import { didYouMean } from "../common/suggest.js";
 import type { Extension } from "../x509/extensions.js";
 import { type Name, readName } from "../x509/name.js";
-import type { TemplateDefinition } from "./definition.js";
 import { refusingBadJson } from "./refusal.js";
 import type { Template } from "./template.js";
-
-export interface CustomExtension {
-  readonly oid: string;
-  readonly critical: boolean;
-  readonly shape: Shape;
-}
-
-export interface CustomParts {
-  /** The name of the built-in template it extends. */
-  readonly base: string;
-  readonly definition: TemplateDefinition;
-  readonly extensions: readonly CustomExtension[];
-  /** The fixed subject attributes, as the shape of a Name. */
-  readonly subject: Shape | undefined;
-  readonly csrExtensions: ReadonlySet<string> | undefined;
-  readonly placeholders: ReadonlyMap<string, readonly PlaceholderUse[]>;
-}
 
 export interface FilledTemplate {
   readonly extensions: readonly Extension[];

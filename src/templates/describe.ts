@@ -12,9 +12,9 @@ import { readDirectoryAttributes } from "../x509/directory-attributes.js";
 import { extKeyUsage, findExtension, keyUsage } from "../x509/extensions.js";
 import { ExtensionOid, purposeName } from "../x509/oids.js";
 import { keysOf } from "./api-passthrough.js";
-import type { CustomParts } from "./custom-parts.js";
 import { templateDefinitionSchema } from "./definition.js";
 import { decodePersonalData } from "./personal-data.js";
+import type { CustomParts } from "./template.js";
 import { PASSTHROUGH_SUFFIXES, type Template } from "./template.js";
 
 export const templateDescriptionSchema = z.object({

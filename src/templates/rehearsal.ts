@@ -5,11 +5,11 @@ import { badInput, GatewayError } from "../common/errors.js";
 import type { Extension } from "../x509/extensions.js";
 import { ExtensionOid } from "../x509/oids.js";
 import { withoutKeyEncipherment } from "./catalogue.js";
-import { type CustomParts, type FilledTemplate, fillTemplate } from "./custom-parts.js";
+import { type FilledTemplate, fillTemplate } from "./custom-parts.js";
 import { lintExtensions } from "./lint-extensions.js";
 import { lintSubject } from "./lint-names.js";
 import { keyUsageFault } from "./lint-usages.js";
-import type { Template } from "./template.js";
+import type { CustomParts, Template } from "./template.js";
 import { addValidity } from "./validity.js";
 
 // A definition that could never render is found by rendering it. What suits a placeholder depends

@@ -1,5 +1,6 @@
+import type { PlaceholderUse, Shape } from "../asn1/shape.js";
 import type { Extension } from "../x509/extensions.js";
-import type { CustomParts } from "./custom-parts.js";
+import type { TemplateDefinition } from "./definition.js";
 
 export const PASSTHROUGH_SUFFIXES = {
   none: "",
@@ -12,6 +13,23 @@ export type Passthrough = keyof typeof PASSTHROUGH_SUFFIXES;
 
 /** A protocol that needs particular names in a certificate. */
 export type IdentityProfile = "eap-server" | "eap-peer" | "ipsec-peer";
+
+export interface CustomExtension {
+  readonly oid: string;
+  readonly critical: boolean;
+  readonly shape: Shape;
+}
+
+export interface CustomParts {
+  /** The name of the built-in template it extends. */
+  readonly base: string;
+  readonly definition: TemplateDefinition;
+  readonly extensions: readonly CustomExtension[];
+  /** The fixed subject attributes, as the shape of a Name. */
+  readonly subject: Shape | undefined;
+  readonly csrExtensions: ReadonlySet<string> | undefined;
+  readonly placeholders: ReadonlyMap<string, readonly PlaceholderUse[]>;
+}
 
 /** A checked template, with its fixed extensions already encoded. */
 export interface Template {

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { parse } from "csv-parse/sync";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { checkReply } from "../../src/cli/batch/check-reply.js";
+import { checkReply } from "../../src/cli/batches/check-reply.js";
 import { readCertificates } from "../../src/x509/certificate.js";
 import { allow, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";

@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { stringify } from "csv-stringify/sync";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { readManifest } from "../../src/cli/batch/csv-manifest.js";
-import { readTable } from "../../src/cli/batch/csv-table.js";
-import { readFolder } from "../../src/cli/batch/devices.js";
-import { FileNames } from "../../src/cli/batch/file-names.js";
+import { readManifest } from "../../src/cli/batches/csv-manifest.js";
+import { readTable } from "../../src/cli/batches/csv-table.js";
+import { readFolder } from "../../src/cli/batches/devices.js";
+import { FileNames } from "../../src/cli/batches/file-names.js";
 import { makeCsr } from "../support/openssl.js";
 import { scratchFolder } from "../support/scratch.js";
 

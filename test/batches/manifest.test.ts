@@ -1,7 +1,7 @@
 import { createHash, createPrivateKey, X509Certificate } from "node:crypto";
 import { sql } from "drizzle-orm";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { runScheduledJobs } from "../../src/authority/jobs.js";
+import { runScheduledJobs } from "../../src/authority/operations/jobs.js";
 import { verifyBatchManifest } from "../../src/cms/batch-manifest.js";
 import { signAttached } from "../../src/cms/index.js";
 import { DAY } from "../../src/common/time.js";

@@ -1,5 +1,5 @@
 import { createPrivateKey } from "node:crypto";
-import { makeKeyAndCsr } from "../../src/cli/local-key.js";
+import { makeKeyAndCsr } from "../../src/cli/issuance/local-key.js";
 import { verifyBatchManifest } from "../../src/cms/batch-manifest.js";
 import { createReceipt } from "../../src/cms/index.js";
 import { softwareSigner } from "../../src/keys/software-signer.js";

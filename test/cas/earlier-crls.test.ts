@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { runScheduledJobs } from "../../src/authority/jobs.js";
+import { runScheduledJobs } from "../../src/authority/operations/jobs.js";
 import { askOcsp, fetchCrl, readCrl, serialArgs, withActions } from "../revocation/support.js";
 import { outcomeOf, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";

@@ -1,7 +1,7 @@
 import { X509Certificate } from "node:crypto";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
-import { purgeDeletedCas } from "../../src/authority/ca/purge.js";
-import { CAS } from "../../src/authority/ca/record.js";
+import { purgeDeletedCas } from "../../src/authority/cas/purge.js";
+import { CAS } from "../../src/authority/cas/record.js";
 import { DAY } from "../../src/common/time.js";
 import { findSecret } from "../../src/store/secrets.js";
 import { allow, deny, policyOf, uniqueName } from "../support/api.js";

@@ -1,7 +1,7 @@
 import { createPublicKey, randomBytes, verify } from "node:crypto";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
-import { createKey, openCaSigner } from "../../src/authority/ca/keys.js";
-import { CAS } from "../../src/authority/ca/record.js";
+import { createKey, openCaSigner } from "../../src/authority/cas/keys.js";
+import { CAS } from "../../src/authority/cas/record.js";
 import { portableCustodians } from "../../src/runtime/custodians.js";
 import { nodeCustodians } from "../../src/runtime/node-custodians.js";
 import { startGateway } from "../support/gateway.js";

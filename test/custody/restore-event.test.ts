@@ -1,7 +1,7 @@
 import { Readable } from "node:stream";
 import { sql } from "drizzle-orm";
 import { expect, it, onTestFinished } from "vitest";
-import { restoreBackup } from "../../src/authority/backup.js";
+import { restoreBackup } from "../../src/authority/custody/backup.js";
 import { readMigrations } from "../../src/runtime/package-files.js";
 import { bytesOf } from "../revocation/support.js";
 import { memoryDatabase } from "../support/database.js";

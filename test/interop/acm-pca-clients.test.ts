@@ -4,7 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { packagePath } from "../../src/runtime/package-files.js";
-import { template } from "../acm-pca/support.js";
+import { template } from "../aws/support.js";
 import { csrFor, VERIFIED, verdictOn } from "../cas/support.js";
 import { allow, deny } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, it } from "vitest";
-import { createActive, issueAndFetch, sdkFor, template } from "../acm-pca/support.js";
+import { createActive, issueAndFetch, sdkFor, template } from "../aws/support.js";
 import { csrFor, offlineCa, VERIFIED, verdictOn } from "../cas/support.js";
 import { allow, deny } from "../support/api.js";
 import { certificateText, tryOpenssl } from "../support/openssl.js";

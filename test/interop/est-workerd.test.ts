@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { basic, byteSequence, deviceCsr, trusting } from "../est/support.js";
+import { basic, byteSequence, deviceCsr, trusting } from "../enrolment/support.js";
 import { allow, policyOf } from "../support/api.js";
 import { verifyStrictly } from "../support/openssl.js";
 import { certificatesIn } from "./support/devices.js";

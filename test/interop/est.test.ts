@@ -2,7 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { trusting } from "../est/support.js";
+import { trusting } from "../enrolment/support.js";
 import { allow, policyOf } from "../support/api.js";
 import { makeCsr, verifyStrictly } from "../support/openssl.js";
 import { cliFor, run } from "../support/process.js";

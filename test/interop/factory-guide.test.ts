@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { makeKeyAndCsr } from "../../src/cli/local-key.js";
+import { makeKeyAndCsr } from "../../src/cli/issuance/local-key.js";
 import { batchOf, csrFor, outcomes } from "../batches/support.js";
 import { runPage } from "../support/docs.js";
 import { startGateway } from "../support/gateway.js";

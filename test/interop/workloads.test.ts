@@ -2,10 +2,6 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { AssumeRoleWithWebIdentityCommand, GetCallerIdentityCommand } from "@aws-sdk/client-sts";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { startGateway } from "../support/gateway.js";
-import { verifyStrictly } from "../support/openssl.js";
-import { CLI, run } from "../support/process.js";
-import { scratchFolder } from "../support/scratch.js";
 import {
   installExample,
   saveRole,
@@ -15,7 +11,11 @@ import {
   startIssuer,
   stsClient,
   trusting,
-} from "../workloads/support.js";
+} from "../iam/support.js";
+import { startGateway } from "../support/gateway.js";
+import { verifyStrictly } from "../support/openssl.js";
+import { CLI, run } from "../support/process.js";
+import { scratchFolder } from "../support/scratch.js";
 import { startPostgres } from "./support/postgres.js";
 import { startWorker } from "./support/worker.js";
 

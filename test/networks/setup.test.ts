@@ -2,7 +2,7 @@ import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { supplicantString } from "../../src/cli/network/supplicant.js";
+import { supplicantString } from "../../src/cli/networks/supplicant.js";
 import { allow, policyOf } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { verifyStrictly } from "../support/openssl.js";

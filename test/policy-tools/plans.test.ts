@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, describe, expect, it } from "vitest";
-import { readDesiredState, scanFolder } from "../../src/cli/policy/folder.js";
+import { readDesiredState, scanFolder } from "../../src/cli/policy-tools/folder.js";
 import { packagePath } from "../../src/runtime/package-files.js";
 import { allow, policyOf, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";

@@ -7,12 +7,12 @@
 
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
-import { runScheduledJobs } from "../../src/authority/jobs.js";
+import { runScheduledJobs } from "../../src/authority/operations/jobs.js";
 import { VERSION } from "../../src/common/version.js";
 import { generateMasterKey, Keyring, masterKeyId } from "../../src/keys/keyring.js";
 import { packagePath } from "../../src/runtime/package-files.js";
 import { withLease } from "../../src/store/leases.js";
-import { BEHIND_PROXY, startEst } from "../est/support.js";
+import { BEHIND_PROXY, startEst } from "../enrolment/support.js";
 import { bytesOf } from "../revocation/support.js";
 import { useAccess } from "./sample-access.js";
 import { useAuthorities } from "./sample-authorities.js";

@@ -5,21 +5,21 @@ import { createReadStream, readdirSync, readFileSync } from "node:fs";
 import { GetCallerIdentityCommand } from "@aws-sdk/client-sts";
 import { sql } from "drizzle-orm";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
-import { restoreBackup } from "../../src/authority/backup.js";
-import { runScheduledJobs } from "../../src/authority/jobs.js";
+import { restoreBackup } from "../../src/authority/custody/backup.js";
+import { runScheduledJobs } from "../../src/authority/operations/jobs.js";
 import { MINUTE } from "../../src/common/time.js";
 import { VERSION } from "../../src/common/version.js";
 import { Keyring } from "../../src/keys/keyring.js";
 import { readMigrations } from "../../src/runtime/package-files.js";
-import { sdkFor } from "../acm-pca/support.js";
+import { sdkFor } from "../aws/support.js";
 import { batchOf, itemsFor, manifestOf } from "../batches/support.js";
 import { csrFor, VERIFIED } from "../cas/support.js";
-import { BEHIND_PROXY, basic, startEst } from "../est/support.js";
+import { BEHIND_PROXY, basic, startEst } from "../enrolment/support.js";
+import { stsClient } from "../iam/support.js";
 import { askOcsp, crlUrlOf, fetchCrl, readCrl, serialArgs } from "../revocation/support.js";
 import { outcomeOf } from "../support/api.js";
 import { memoryDatabase } from "../support/database.js";
 import { makeCsr, tryOpenssl, verifyStrictly } from "../support/openssl.js";
-import { stsClient } from "../workloads/support.js";
 import {
   BACKUP_FILE,
   contentOf,

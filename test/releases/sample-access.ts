@@ -1,6 +1,6 @@
 import { csrFor } from "../cas/support.js";
+import { KUBERNETES_TAGS, startIssuer, trusting, WEB_IDENTITY } from "../iam/support.js";
 import { allow, deny, policyOf } from "../support/api.js";
-import { KUBERNETES_TAGS, startIssuer, trusting, WEB_IDENTITY } from "../workloads/support.js";
 
 const ISSUE = "acm-pca:IssueCertificate";
 const DENIED = "access_denied";

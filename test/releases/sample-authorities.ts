@@ -1,8 +1,8 @@
 import { toPem } from "../../src/x509/pem.js";
-import { createActive, sdkFor } from "../acm-pca/support.js";
+import { createActive, sdkFor } from "../aws/support.js";
 import { rootOf } from "../batches/support.js";
 import { csrFor } from "../cas/support.js";
-import { deviceCsr } from "../est/support.js";
+import { deviceCsr } from "../enrolment/support.js";
 import { askOcsp, crlUrlOf, fetchCrl, serialArgs } from "../revocation/support.js";
 import { makeCa, makeCrl, makeParty } from "../x509/pki.js";
 

@@ -3,7 +3,7 @@ import { packagePath } from "../../src/runtime/package-files.js";
 import { toPem } from "../../src/x509/pem.js";
 import { batchOf, identityOf, itemsFor, receiptFor } from "../batches/support.js";
 import { csrFor } from "../cas/support.js";
-import { basic, deviceCsr, trusting } from "../est/support.js";
+import { basic, deviceCsr, trusting } from "../enrolment/support.js";
 import { allow, policyOf } from "../support/api.js";
 import { makeCa, makeCrl, makeParty } from "../x509/pki.js";
 import { contentOf } from "./support.js";

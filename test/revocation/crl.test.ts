@@ -1,6 +1,6 @@
 import { sql } from "drizzle-orm";
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from "vitest";
-import { CAS } from "../../src/authority/ca/record.js";
+import { CAS } from "../../src/authority/cas/record.js";
 import { buildCrl } from "../../src/authority/revocation/crl-build.js";
 import { findCrlProfile } from "../../src/authority/revocation/crl-profile.js";
 import { refreshRevocationServices } from "../../src/authority/revocation/refresh.js";
@@ -171,7 +171,7 @@ describe("refreshing", () => {
     const state = await stateOf(ca);
     await ca.revoke(await ca.issue());
     const newer = await fetchCrl(ca.crlUrl);
-    const profile = await findCrlProfile(gate.gateway, gate.gateway.memory.config.get(CAS, ca.id), COMPLETE);
+    const profile = await findCrlProfile(gate.gateway, gate.gateway.cache.config.get(CAS, ca.id), COMPLETE);
     expect(await buildCrl(gate.gateway, { profile, state, keepAlive: async () => {} })).toBe(false);
     expect(await fetchCrl(ca.crlUrl)).toEqual(newer);
   });

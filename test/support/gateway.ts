@@ -1,5 +1,6 @@
-import { bootstrap } from "../../src/authority/bootstrap.js";
-import { Gateway } from "../../src/authority/gateway.js";
+import { bootstrap } from "../../src/authority/operations/bootstrap.js";
+import { CHECKS } from "../../src/authority/operations/checks.js";
+import { Gateway } from "../../src/core/gateway.js";
 import { createApp } from "../../src/http/app.js";
 import { serveRequest } from "../../src/http/serve.js";
 import { generateMasterKey, Keyring } from "../../src/keys/keyring.js";
@@ -36,6 +37,7 @@ export async function startGateway({
   const logs = [];
   let clockOffset = 0;
   const gateway = new Gateway({
+    checks: CHECKS,
     database,
     keyring: sibling?.gateway.secrets.keyring ?? new Keyring(generateMasterKey()),
     publicUrl: sibling?.url ?? listener.url,

@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, it } from "vitest";
-import { recordedTemplate } from "../../src/authority/templates.js";
+import { recordedTemplate } from "../../src/authority/templates/templates.js";
 import { readCertificates } from "../../src/x509/certificate.js";
 import { ExtensionOid } from "../../src/x509/oids.js";
 import { allow, uniqueName } from "../support/api.js";

@@ -2,6 +2,7 @@ import { hash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Checkpoint } from "../../api/audit.js";
 import { unavailable } from "../../common/errors.js";
+import type { Gateway } from "../../core/gateway.js";
 import type { SealedSecret } from "../../keys/keyring.js";
 import type { Signer } from "../../keys/signer.js";
 import { generatePrivateKey } from "../../keys/software-signer.js";
@@ -15,8 +16,7 @@ import {
   type StoredCheckpoint,
 } from "../../store/audit-checkpoints.js";
 import type { Queries } from "../../store/database.js";
-import { openSigner } from "../ca/keys.js";
-import type { Gateway } from "../gateway.js";
+import { openSigner } from "../cas/keys.js";
 import {
   CHECKPOINT_ALGORITHM,
   checkpointHash,
@@ -59,7 +59,7 @@ async function reportIfLost(gateway: Gateway, seen: Checkpoint): Promise<void> {
 /** Signs the events recorded so far, and gives the newest checkpoint. Writers of events never wait for it. */
 export async function checkpointAuditLog(gateway: Gateway): Promise<Checkpoint | undefined> {
   const { queries } = gateway;
-  const lastSeen = gateway.memory.slot(createLastSeen);
+  const lastSeen = gateway.cache.slot(createLastSeen);
   const seen = lastSeen.checkpoint;
   let latest = await latestCheckpoint(queries);
   // After that read, or a checkpoint replaced between the two would be taken as seen without a word.

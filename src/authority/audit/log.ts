@@ -3,16 +3,16 @@ import type { auditEndpoints, auditEventSchema, Checkpoint } from "../../api/aud
 import type { Input, Output } from "../../api/endpoint.js";
 import { toDate } from "../../api/shared.js";
 import { type CsvCell, toCsv } from "../../common/csv.js";
+import type { Call } from "../../core/call.js";
+import { WHOLE_GATEWAY } from "../../core/judge.js";
+import { numericCursor } from "../../core/listing.js";
 import { explain } from "../../policy/index.js";
 import { checkpointsAfter } from "../../store/audit-checkpoints.js";
 import { type EventFilter, type EventLine, readEventLines } from "../../store/audit-events.js";
 import type { Queries } from "../../store/database.js";
 import { toPem } from "../../x509/pem.js";
 import { normalizeSerial } from "../../x509/serial.js";
-import { WHOLE_GATEWAY } from "../access.js";
-import type { Call } from "../call.js";
-import { callerArn } from "../certificates.js";
-import { numericCursor } from "../views.js";
+import { callerArn } from "../certificates/lookup.js";
 import { auditSigner, checkpointAuditLog, checkpointView } from "./checkpoints.js";
 import { verifyLog } from "./verification.js";
 

@@ -15,6 +15,7 @@ import { badInput, GatewayError, quote, throttled } from "../../common/errors.js
 import { isRecord } from "../../common/json.js";
 import { didYouMean } from "../../common/suggest.js";
 import { validate } from "../../common/validate.js";
+import type { Call } from "../../core/call.js";
 import { cachedPer } from "../../store/config.js";
 import type { Template } from "../../templates/index.js";
 import type { Certificate } from "../../x509/certificate.js";
@@ -23,12 +24,11 @@ import { makeExtension, subjectAltName } from "../../x509/extensions.js";
 import { textName } from "../../x509/general-name.js";
 import { buildName } from "../../x509/name.js";
 import { AttributeOid } from "../../x509/oids.js";
-import { DEFAULT_TEMPLATE, type IssueRequest } from "../approval.js";
-import type { Call } from "../call.js";
-import { encryptKey, generateKey, readRecipient } from "../generated-key.js";
-import { judgeAndSign, type SignedCertificate } from "../issuance.js";
-import { toIssueRequest } from "../requests.js";
-import { resolveTemplate } from "../templates.js";
+import { encryptKey, generateKey, readRecipient } from "../issuance/generated-key.js";
+import { judgeAndSign, type SignedCertificate } from "../issuance/issue.js";
+import { DEFAULT_TEMPLATE, type IssueRequest } from "../issuance/proposal.js";
+import { toIssueRequest } from "../issuance/rest-request.js";
+import { resolveTemplate } from "../templates/templates.js";
 
 export type BatchInput = Input<(typeof batchEndpoints)["createBatch"]>;
 type Item = z.output<typeof batchItemSchema>;

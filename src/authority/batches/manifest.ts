@@ -2,8 +2,8 @@ import { Buffer } from "node:buffer";
 import { type BatchManifest, manifestHash, manifestIdentifier } from "../../cms/batch-manifest.js";
 import { signAttached } from "../../cms/index.js";
 import { formatTime } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
 import { textName } from "../../x509/general-name.js";
-import type { Call } from "../call.js";
 import type { ManifestSigner } from "./signer.js";
 import { type Batch, isIssued } from "./store.js";
 

@@ -1,13 +1,13 @@
 import type { BatchSummary, batchEndpoints } from "../../api/batches.js";
 import type { Input, Output } from "../../api/endpoint.js";
 import { formatTime } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import { WHOLE_GATEWAY } from "../../core/judge.js";
+import { numericCursor } from "../../core/listing.js";
 import type { Config } from "../../store/config.js";
 import { toPem } from "../../x509/pem.js";
-import { WHOLE_GATEWAY } from "../access.js";
-import type { Call } from "../call.js";
-import { callerArn } from "../certificates.js";
-import { numericCursor } from "../views.js";
-import { authorizeOnBatch, batchAccess, batchArn } from "./access.js";
+import { callerArn } from "../certificates/lookup.js";
+import { authorizeOnBatch, batchAccess, batchArn } from "./authorization.js";
 import { type BatchHeader, findManifest, isIssued, searchBatches } from "./store.js";
 
 type Api = typeof batchEndpoints;

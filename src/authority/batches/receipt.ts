@@ -11,14 +11,14 @@ import {
 } from "../../cms/index.js";
 import { badInput, type GatewayError } from "../../common/errors.js";
 import { formatTime } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
 import { findCertificate } from "../../store/certificates.js";
 import { decodeCertificate, sameContent } from "../../x509/certificate.js";
 import { formatName } from "../../x509/name.js";
 import { describeCertificate } from "../../x509/path-rules.js";
 import { readBlocks } from "../../x509/pem.js";
-import { CAS, caStatus, chainOf } from "../ca/record.js";
-import type { Call } from "../call.js";
-import { authorizeOnBatch } from "./access.js";
+import { CAS, caStatus, chainOf } from "../cas/record.js";
+import { authorizeOnBatch } from "./authorization.js";
 import { type Batch, findManifest, saveReceipt } from "./store.js";
 
 type Acknowledge = (typeof batchEndpoints)["acknowledgeBatch"];

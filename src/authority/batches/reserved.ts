@@ -1,8 +1,8 @@
 import { MANIFEST_SIGNER_NAME } from "../../cms/batch-manifest.js";
 import { badInput } from "../../common/errors.js";
+import type { Call } from "../../core/call.js";
 import type { Draft } from "../../templates/index.js";
 import { PurposeOid } from "../../x509/oids.js";
-import type { Call } from "../call.js";
 
 const SIGNER_NAME = new RegExp(`^\\s*${MANIFEST_SIGNER_NAME.replaceAll(" ", "\\s+")}\\s*$`, "i");
 

@@ -6,6 +6,9 @@ import { MANIFEST_SIGNER_NAME } from "../../cms/batch-manifest.js";
 import type { CmsSigner } from "../../cms/index.js";
 import { conflict, GatewayError } from "../../common/errors.js";
 import { DAY, floorToSecond } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import type { Gateway } from "../../core/gateway.js";
+import { runAsSystem } from "../../core/run.js";
 import { createCsr } from "../../keys/signer.js";
 import { findCertificate, type StoredCertificate, statusOf } from "../../store/certificates.js";
 import type { Queries } from "../../store/database.js";
@@ -15,11 +18,9 @@ import { extKeyUsage, findExtension, keyUsage, makeExtension } from "../../x509/
 import { buildName, type Name, readName } from "../../x509/name.js";
 import { nameConstraints } from "../../x509/name-constraints.js";
 import { AttributeOid, PurposeOid } from "../../x509/oids.js";
-import { createKey, openSigner } from "../ca/keys.js";
-import { type Ca, chainOf } from "../ca/record.js";
-import type { Call } from "../call.js";
-import type { Gateway } from "../gateway.js";
-import { discard, judgeAndSign, refusalError } from "../issuance.js";
+import { createKey, openSigner } from "../cas/keys.js";
+import { type Ca, chainOf } from "../cas/record.js";
+import { discard, judgeAndSign, refusalError } from "../issuance/issue.js";
 
 // The certificate far outlasts the key's use, so that a manifest can still be verified years later.
 const CERTIFICATE_LIFE_MS = 3650 * DAY;
@@ -85,7 +86,7 @@ const USAGES = [
 
 async function renew(gateway: Gateway, ca: Ca, previous: SignerRecord | undefined): Promise<void> {
   try {
-    await gateway.runAsSystem((call) => issueSigner(call, ca, previous));
+    await runAsSystem(gateway, (call) => issueSigner(call, ca, previous));
   } catch (error) {
     if (!(error instanceof GatewayError) || error.status === 503) throw error;
     const detail = `Nothing was issued, as this CA cannot certify a signer for the manifest: ${error.message}`;

@@ -1,6 +1,6 @@
+import type { Call } from "../../core/call.js";
 import { ACTIONS, type Action, evaluatePartial, type Policy } from "../../policy/index.js";
-import { CAS, findCa } from "../ca/record.js";
-import type { Call } from "../call.js";
+import { CAS, findCa } from "../cas/record.js";
 
 function someAllowCovers(policies: readonly Policy[], action: Action): boolean {
   return policies.some(({ statements }) =>

@@ -1,16 +1,17 @@
 import { randomBytes } from "node:crypto";
 import { forbidden, type GatewayError, unauthenticated } from "../../common/errors.js";
 import { formatTime, HOUR, MINUTE } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import type { Gateway } from "../../core/gateway.js";
 import { hashToken } from "../../identity/access-key.js";
+import type { AuthenticationContext } from "../../identity/authentication-context.js";
 import type { Identity } from "../../identity/caller.js";
-import { type AuthenticationContext, bearerToken } from "../../identity/credentials.js";
+import { bearerToken } from "../../identity/credentials.js";
 import { ACCESS_KEYS } from "../../identity/records.js";
 import { isSessionToken, openSessionToken } from "../../identity/session-token.js";
 import { type Config, defineKind, type Kind } from "../../store/config.js";
 import type { AuditEvent } from "../../store/ledger.js";
 import { createTicket, findTicket, redeemTicket } from "../../store/tickets.js";
-import type { Call } from "../call.js";
-import type { Gateway } from "../gateway.js";
 
 export const LINK_LIFETIME = 15 * MINUTE;
 export const SESSION_LIFETIME = 12 * HOUR;

@@ -1,4 +1,7 @@
 import { forbidden } from "../../common/errors.js";
+import type { Call } from "../../core/call.js";
+import { type Access, WHOLE_GATEWAY } from "../../core/judge.js";
+import type { AuthenticationContext } from "../../identity/authentication-context.js";
 import type { SessionIdentity } from "../../identity/caller.js";
 import {
   certificateRefused,
@@ -7,7 +10,6 @@ import {
   type VerifiedClient,
   verifyClientPath,
 } from "../../identity/client-certificate.js";
-import type { AuthenticationContext } from "../../identity/credentials.js";
 import { ROLES, requireEntry } from "../../identity/records.js";
 import {
   certificatesOf,
@@ -21,10 +23,8 @@ import { isKeyBlocked } from "../../store/blocked-keys.js";
 import { findCertificate, type StoredCertificate } from "../../store/certificates.js";
 import { type Certificate, decodeCertificate, sameContent } from "../../x509/certificate.js";
 import { nameKey } from "../../x509/name.js";
-import { type Access, WHOLE_GATEWAY } from "../access.js";
-import { CAS, caArn, chainOf } from "../ca/record.js";
-import type { Call } from "../call.js";
-import { roleResource } from "../roles.js";
+import { CAS, caArn, chainOf } from "../cas/record.js";
+import { roleResource } from "../iam/roles.js";
 import { objectionTo } from "./standing.js";
 
 type Verifier = Pick<AuthenticationContext, "config" | "now" | "queries">;

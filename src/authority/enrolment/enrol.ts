@@ -1,12 +1,12 @@
 import { toBase64 } from "../../common/bytes.js";
 import { GatewayError, unauthenticated, unavailable } from "../../common/errors.js";
 import { DAY } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
 import type { Config } from "../../store/config.js";
 import type { Certificate } from "../../x509/certificate.js";
-import { type IssueRequest, type Proposal, propose } from "../approval.js";
-import { caStatus, chainOf, findCa } from "../ca/record.js";
-import type { Call } from "../call.js";
-import { type IssuedCertificate, issue } from "../issuance.js";
+import { caStatus, chainOf, findCa } from "../cas/record.js";
+import { type IssuedCertificate, issue } from "../issuance/issue.js";
+import { type IssueRequest, type Proposal, propose } from "../issuance/proposal.js";
 import type { Enrollee } from "./enrollee.js";
 import { labelSettings } from "./labels.js";
 import { checkBinding, checkHasPredecessor, checkSameNames, namesKey } from "./names.js";

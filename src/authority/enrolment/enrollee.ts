@@ -1,12 +1,13 @@
+import type { Call, Origin } from "../../core/call.js";
+import type { Gateway } from "../../core/gateway.js";
+import { runCall } from "../../core/run.js";
 import type { Identity } from "../../identity/caller.js";
 import type { VerifiedClient } from "../../identity/client-certificate.js";
 import { bearerToken, type Credentials } from "../../identity/credentials.js";
 import { passwordCredentials } from "../../identity/password.js";
-import type { EnrolmentToken } from "../../store/enrolment-tokens.js";
-import type { Call, Origin } from "../call.js";
-import type { Gateway } from "../gateway.js";
 import { assumeRole, verifyClient } from "./client-certificates.js";
 import { labelSettings } from "./labels.js";
+import type { EnrolmentToken } from "./token-record.js";
 import { findToken, isEnrolmentToken } from "./tokens.js";
 
 /** What an Authorization header held. A bearer token has no user name. */
@@ -59,7 +60,7 @@ function runWithSecret<T>(
     return token.maker;
   };
 
-  return gateway.run({ origin, credentials, optimistic: true }, (call) => {
+  return runCall(gateway, { origin, credentials, optimistic: true }, (call) => {
     const verifier = { config: call.config, now: call.now, queries: gateway.queries };
     // The certificate only shows what is renewed, so an IPsec peer's will do.
     const client = async (): Promise<VerifiedClient | undefined> =>
@@ -81,10 +82,10 @@ async function runWithCertificate<T>(
     client = await verifyClient(context, { presented: certificates, purpose: "clientAuth" });
     return { type: "federated", providerArn: client.issuerArn, subject: client.certificate.serial };
   };
-  const session = await gateway.run({ origin, credentials, optimistic: true }, (call) =>
+  const session = await runCall(gateway, { origin, credentials, optimistic: true }, (call) =>
     assumeRole(call, client, labelSettings(call.config, label).role),
   );
-  return gateway.run({ origin, credentials: () => session, optimistic: true }, (call) =>
+  return runCall(gateway, { origin, credentials: () => session, optimistic: true }, (call) =>
     work(call, { label, token: undefined, client: async () => client }),
   );
 }

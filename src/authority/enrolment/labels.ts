@@ -5,18 +5,19 @@ import {
   type enrolmentEndpoints,
   type LabelSettings,
 } from "../../api/enrolment.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
+import { type Resource, WHOLE_GATEWAY } from "../../core/judge.js";
+import { DELETED, pageByName, savedView } from "../../core/listing.js";
 import { pkiArn, ROLES, requireEntry } from "../../identity/records.js";
 import { type Config, defineKind, type Entry, type Kind } from "../../store/config.js";
 import { deleteTokensOfLabel } from "../../store/enrolment-tokens.js";
 import { addValidity } from "../../templates/index.js";
-import { type Resource, WHOLE_GATEWAY } from "../access.js";
-import { findCa, requireCa } from "../ca/record.js";
-import type { Call } from "../call.js";
-import type { ConfigEdit } from "../edit.js";
-import { checkReferences } from "../policy-uses.js";
-import { resolveTemplate } from "../templates.js";
-import { DELETED, pageByName, savedView } from "../views.js";
+import { findCa, requireCa } from "../cas/record.js";
+import { checkReferences } from "../iam/policy-uses.js";
+import { resolveTemplate } from "../templates/templates.js";
 import { attributeOid } from "./csr-attributes.js";
+import { ENROLMENT_TOKENS } from "./token-record.js";
 
 type Api = typeof enrolmentEndpoints;
 
@@ -77,7 +78,7 @@ export function deleteLabel(
       edit.delete(LABELS, name);
       return DELETED;
     },
-    (transaction) => deleteTokensOfLabel(transaction, name),
+    (transaction) => deleteTokensOfLabel(transaction, ENROLMENT_TOKENS, name),
   );
 }
 

@@ -1,6 +1,6 @@
 import { badInput, forbidden, quote } from "../../common/errors.js";
+import type { Call } from "../../core/call.js";
 import { searchCertificates } from "../../store/certificates.js";
-import type { EnrolmentToken } from "../../store/enrolment-tokens.js";
 import { fillTemplate } from "../../templates/custom-parts.js";
 import type { Draft } from "../../templates/index.js";
 import { canonicalText } from "../../x509/canonical-name.js";
@@ -9,8 +9,8 @@ import { findExtension, subjectAltName } from "../../x509/extensions.js";
 import type { GeneralName, GeneralNameType } from "../../x509/general-name.js";
 import { formatName, type NameAttribute } from "../../x509/name.js";
 import { AttributeOid, attributeName, ExtensionOid, extensionName } from "../../x509/oids.js";
-import type { Proposal } from "../approval.js";
-import type { Call } from "../call.js";
+import type { Proposal } from "../issuance/proposal.js";
+import type { EnrolmentToken } from "./token-record.js";
 
 /** A subject and its alternative names. */
 type Named = Pick<Draft, "subject" | "altNames">;

@@ -1,7 +1,7 @@
 import { formatTime, SECOND } from "../../common/time.js";
 import type { StoredCertificate } from "../../store/certificates.js";
 import type { Config } from "../../store/config.js";
-import { CAS, chainFault } from "../ca/record.js";
+import { CAS, chainFault } from "../cas/record.js";
 
 /** Why a certificate no longer vouches for its holder. */
 export interface Objection {

@@ -3,22 +3,19 @@ import type { Input, Output } from "../../api/endpoint.js";
 import type { enrolmentEndpoints } from "../../api/enrolment.js";
 import { badInput, notFound, quote } from "../../common/errors.js";
 import { DAY, floorToSecond, formatTime, SECOND } from "../../common/time.js";
+import type { Call, Grant } from "../../core/call.js";
+import { DELETED } from "../../core/listing.js";
+import type { AuthenticationContext } from "../../identity/authentication-context.js";
 import { credentialsRefused } from "../../identity/caller.js";
-import type { AuthenticationContext } from "../../identity/credentials.js";
 import { ROLES, requireEntry } from "../../identity/records.js";
-import {
-  deleteEnrolmentToken,
-  ENROLMENT_TOKENS,
-  type EnrolmentToken,
-  listEnrolmentTokens,
-} from "../../store/enrolment-tokens.js";
+import { deleteEnrolmentToken, listEnrolmentTokens } from "../../store/enrolment-tokens.js";
 import { createTicket, findTicket } from "../../store/tickets.js";
 import { attributeName } from "../../x509/oids.js";
-import type { Call, Grant } from "../call.js";
-import { type Idempotency, tokenId } from "../idempotency.js";
-import { DELETED } from "../views.js";
+import { tokenId } from "../issuance/idempotency.js";
+import type { Idempotency } from "../issuance/proposal.js";
 import { attributeOid } from "./csr-attributes.js";
 import { labelPath, labelResource, labelSettings } from "./labels.js";
+import { ENROLMENT_TOKENS, type EnrolmentToken } from "./token-record.js";
 
 type Api = typeof enrolmentEndpoints;
 type TokenView = Output<Api["listEnrolmentTokens"]>["items"][number];
@@ -112,7 +109,7 @@ export async function listTokens(
 ): Promise<Output<Api["listEnrolmentTokens"]>> {
   authorizeTokens(call, label).event.detail.operation = "list";
   const page = { label, after: cursor, limit: limit + 1, now: call.now };
-  const rows = await listEnrolmentTokens(call.gateway.queries, page);
+  const rows = await listEnrolmentTokens(call.gateway.queries, ENROLMENT_TOKENS, page);
   const items = rows.slice(0, limit).map(({ token, serial }) => ({ ...tokenView(token), serial }));
   return { items, nextCursor: rows.length > limit ? items.at(-1)?.id : undefined };
 }
@@ -123,7 +120,7 @@ export async function deleteToken(
 ): Promise<typeof DELETED> {
   Object.assign(authorizeTokens(call, label).event.detail, { operation: "delete", enrolmentToken: { id } });
   return call.transaction(async (transaction) => {
-    if (await deleteEnrolmentToken(transaction, { label, id })) return DELETED;
+    if (await deleteEnrolmentToken(transaction, ENROLMENT_TOKENS, { label, id })) return DELETED;
     throw notFound("enrolment_token_not_found", `The label ${quote(label)} has no token ${id}`);
   });
 }

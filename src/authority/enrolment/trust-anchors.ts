@@ -5,6 +5,10 @@ import { DerError } from "../../asn1/tags.js";
 import { toBase64 } from "../../common/bytes.js";
 import { badInput, conflict, type GatewayError, quote } from "../../common/errors.js";
 import { formatTime, MINUTE } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
+import { WHOLE_GATEWAY } from "../../core/judge.js";
+import { DELETED, namesIfAny, pageByName, savedView } from "../../core/listing.js";
 import { requireEntry } from "../../identity/records.js";
 import {
   type AnchorCrl,
@@ -29,11 +33,7 @@ import { basicConstraints, findExtension } from "../../x509/extensions.js";
 import { formatName, sameName } from "../../x509/name.js";
 import { describeCertificate } from "../../x509/path-rules.js";
 import { certificatesToPem } from "../../x509/pem.js";
-import { WHOLE_GATEWAY } from "../access.js";
-import { CAS, chainOf } from "../ca/record.js";
-import type { Call } from "../call.js";
-import type { ConfigEdit } from "../edit.js";
-import { DELETED, namesIfAny, pageByName, savedView } from "../views.js";
+import { CAS, chainOf } from "../cas/record.js";
 
 type Api = typeof enrolmentEndpoints;
 type AnchorView = Output<Api["getTrustAnchor"]>;

@@ -1,6 +1,8 @@
 import { hash } from "node:crypto";
 import type { Admission } from "../../api/networks.js";
 import { forbidden, quote } from "../../common/errors.js";
+import type { Call } from "../../core/call.js";
+import { type Access, joinKeys } from "../../core/judge.js";
 import { type Caller, compiledPolicy, resolveCaller } from "../../identity/caller.js";
 import { gatewayRecord, POLICIES, requireEntry } from "../../identity/records.js";
 import { explain, type Policy } from "../../policy/index.js";
@@ -8,13 +10,12 @@ import { type Config, cachedPer } from "../../store/config.js";
 import { type DeviceCertificate, findDeviceCertificate } from "../../store/device-certificates.js";
 import { PurposeOid } from "../../x509/oids.js";
 import { normalizeSerial } from "../../x509/serial.js";
-import { type Access, joinKeys } from "../access.js";
-import { CAS, caArn } from "../ca/record.js";
-import type { Call } from "../call.js";
+import { CAS, caArn } from "../cas/record.js";
 import { type Objection, objectionTo } from "../enrolment/standing.js";
 import { type AdmissionRequest, certificateKeys, networkKeys } from "./facts.js";
 import { namesIssuer } from "./issuer-name.js";
-import { NETWORKS, networkResource } from "./networks.js";
+import { networkResource } from "./networks.js";
+import { NETWORKS } from "./record.js";
 import { chooseReply } from "./replies.js";
 
 /** Decides whether a certificate's holder may join. Whoever asks has seen the device prove its key. */

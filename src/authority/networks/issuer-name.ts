@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { type Config, cachedPer } from "../../store/config.js";
 import { attributeName } from "../../x509/oids.js";
-import { type Ca, caArn, chainOf } from "../ca/record.js";
+import { type Ca, caArn, chainOf } from "../cas/record.js";
 
 /** Undoes the escapes of OpenSSL's one-line form (`\xC3`) and of RFC 4514 (`\C3`, `\,`). */
 function unescaped(text: string): string {

@@ -1,22 +1,16 @@
 import type { Input, Output } from "../../api/endpoint.js";
-import type { networkEndpoints, ReplyRule } from "../../api/networks.js";
+import type { networkEndpoints } from "../../api/networks.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
+import { type Resource, WHOLE_GATEWAY } from "../../core/judge.js";
+import { DELETED, pageByName, savedView } from "../../core/listing.js";
 import { POLICIES, pkiArn, requireEntry } from "../../identity/records.js";
-import { type Config, defineKind, type Entry, type Kind } from "../../store/config.js";
-import { type Resource, WHOLE_GATEWAY } from "../access.js";
-import type { Call } from "../call.js";
-import type { ConfigEdit } from "../edit.js";
-import { checkReferences } from "../policy-uses.js";
-import { DELETED, pageByName, savedView } from "../views.js";
+import type { Config, Entry } from "../../store/config.js";
+import { checkReferences } from "../iam/policy-uses.js";
+import { NETWORKS, type NetworkRecord } from "./record.js";
 import { checkReplyRules } from "./replies.js";
 
 type Api = typeof networkEndpoints;
-
-export interface NetworkRecord {
-  policies: string[];
-  replies: ReplyRule[];
-}
-
-export const NETWORKS: Kind<NetworkRecord> = defineKind("network");
 
 export function networkResource(config: Config, name: string): Resource {
   return { arn: pkiArn(config, "network", name) };

@@ -4,7 +4,7 @@ import { compilePolicy, evaluate, type Policy, type RequestContext } from "../..
 import { loadPolicy } from "../../policy/stored.js";
 import { cachedPer, type Entry } from "../../store/config.js";
 import { entryUnreadable } from "../../store/entry-reader.js";
-import type { NetworkRecord } from "./networks.js";
+import type { NetworkRecord } from "./record.js";
 
 export type Reply = Pick<Admission, "vlan" | "attributes">;
 

@@ -1,15 +1,15 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import type { Input, Output } from "../../api/endpoint.js";
-import type { policyToolEndpoints } from "../../api/policy-tools.js";
+import type { policyToolEndpoints } from "../../api/policy-tools/index.js";
+import type { Call } from "../../core/call.js";
+import { type Resource, WHOLE_GATEWAY } from "../../core/judge.js";
+import { pageByName } from "../../core/listing.js";
 import type { Caller } from "../../identity/caller.js";
 import { gatewayRecord, ROLES, tagKeys, USERS } from "../../identity/records.js";
 import { evaluatePartial, type PartialDecision } from "../../policy/index.js";
 import type { Config } from "../../store/config.js";
 import { parseTemplateReference, type Template } from "../../templates/index.js";
-import { type Resource, WHOLE_GATEWAY } from "../access.js";
-import type { Call } from "../call.js";
-import { resolveTemplate, usableTemplates } from "../templates.js";
-import { pageByName } from "../views.js";
+import { resolveTemplate, usableTemplates } from "../templates/templates.js";
 import { fixedPolicyKeys } from "./template-facts.js";
 import { imaginedCaller, visibleCa } from "./what-if.js";
 

@@ -1,10 +1,10 @@
 import type { Input, Output } from "../../api/endpoint.js";
-import type { policyToolEndpoints } from "../../api/policy-tools.js";
+import type { policyToolEndpoints } from "../../api/policy-tools/index.js";
+import type { Call } from "../../core/call.js";
+import { WHOLE_GATEWAY } from "../../core/judge.js";
 import { gatewayRecord } from "../../identity/records.js";
 import { ACTIONS, CONDITION_KEYS, checkPolicy, OPERATOR_NAMES, RESOURCE_TYPES } from "../../policy/index.js";
-import { WHOLE_GATEWAY } from "../access.js";
-import type { Call } from "../call.js";
-import { listTemplateArns, usableTemplates } from "../templates.js";
+import { listTemplateArns, usableTemplates } from "../templates/templates.js";
 import { templateFacts } from "./template-facts.js";
 
 type Api = typeof policyToolEndpoints;

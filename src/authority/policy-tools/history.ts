@@ -1,13 +1,13 @@
 import type { Input, Output } from "../../api/endpoint.js";
-import type { policyToolEndpoints } from "../../api/policy-tools.js";
+import type { policyToolEndpoints } from "../../api/policy-tools/index.js";
 import { notFound, quote } from "../../common/errors.js";
 import { formatTime } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
+import { numericCursor } from "../../core/listing.js";
 import { POLICIES } from "../../identity/records.js";
 import { listVersions } from "../../store/config-store.js";
-import type { Call } from "../call.js";
-import type { ConfigEdit } from "../edit.js";
-import { policyResource, requirePolicyVersion, stagePolicy } from "../policies.js";
-import { numericCursor } from "../views.js";
+import { policyResource, requirePolicyVersion, stagePolicy } from "../iam/policies.js";
 import { type DiffSide, diffJson } from "./json-diff.js";
 
 type Api = typeof policyToolEndpoints;

@@ -1,18 +1,23 @@
 import type { z } from "zod";
 import type { Output } from "../../api/endpoint.js";
-import type { ENTRY_SCHEMAS, guardrailsFileSchema, planEndpoints, Section } from "../../api/plans.js";
+import type {
+  ENTRY_SCHEMAS,
+  guardrailsFileSchema,
+  planEndpoints,
+  Section,
+} from "../../api/policy-tools/plans.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
+import { type Access, WHOLE_GATEWAY } from "../../core/judge.js";
 import { GROUPS, GUARDRAILS, iamArn, POLICIES, ROLES, SINGLETON, USERS } from "../../identity/records.js";
 import type { Action } from "../../policy/index.js";
 import type { Config, Kind } from "../../store/config.js";
-import { type Access, WHOLE_GATEWAY } from "../access.js";
-import type { Call } from "../call.js";
-import type { ConfigEdit } from "../edit.js";
-import { stageGroup, stageGroupDeletion } from "../groups.js";
-import { policyResource, stageGuardrails, stagePolicy, stagePolicyDeletion } from "../policies.js";
-import { principalResource } from "../principals.js";
-import { stageRole, stageRoleDeletion } from "../roles.js";
-import { stageTemplate, stageTemplateDeletion, TEMPLATES } from "../templates.js";
-import { stageUser, stageUserDeletion } from "../users.js";
+import { stageGroup, stageGroupDeletion } from "../iam/groups.js";
+import { policyResource, stageGuardrails, stagePolicy, stagePolicyDeletion } from "../iam/policies.js";
+import { principalResource } from "../iam/principals.js";
+import { stageRole, stageRoleDeletion } from "../iam/roles.js";
+import { stageUser, stageUserDeletion } from "../iam/users.js";
+import { stageTemplate, stageTemplateDeletion, TEMPLATES } from "../templates/templates.js";
 
 type KindName = Output<(typeof planEndpoints)["planConfiguration"]>["changes"][number]["kind"];
 

@@ -1,13 +1,13 @@
 import { hash } from "node:crypto";
 import type { Input, Output } from "../../api/endpoint.js";
-import { type planEndpoints, SECTIONS } from "../../api/plans.js";
+import { type planEndpoints, SECTIONS } from "../../api/policy-tools/plans.js";
 import { conflict, GatewayError, quote } from "../../common/errors.js";
 import { canonicalJson } from "../../common/json.js";
+import { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
+import { WHOLE_GATEWAY } from "../../core/judge.js";
 import { SINGLETON } from "../../identity/records.js";
 import type { Config } from "../../store/config.js";
-import { WHOLE_GATEWAY } from "../access.js";
-import { Call } from "../call.js";
-import type { ConfigEdit } from "../edit.js";
 import { diffJson } from "./json-diff.js";
 import { MANAGED, MANAGED_GUARDRAILS, type Managed, type Prunable } from "./managed-kinds.js";
 import { refusalOf, refusalsOfEdit, scratchEdit } from "./what-if.js";

@@ -1,14 +1,14 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import type { Input, Output } from "../../api/endpoint.js";
-import type { policyToolEndpoints } from "../../api/policy-tools.js";
+import type { policyToolEndpoints } from "../../api/policy-tools/index.js";
 import { toDate } from "../../api/shared.js";
 import { formatTime, SECOND } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import { type Access, WHOLE_GATEWAY } from "../../core/judge.js";
 import { POLICIES } from "../../identity/records.js";
 import { explain, type RequestContext } from "../../policy/index.js";
 import { type RecordedRequest, readRecordedRequests } from "../../store/recorded-requests.js";
-import { type Access, WHOLE_GATEWAY } from "../access.js";
-import type { Call } from "../call.js";
-import { policyResource } from "../policies.js";
+import { policyResource } from "../iam/policies.js";
 import { Replay, type Replayed } from "./replay.js";
 import { refusalsOfEdit, withProposal } from "./what-if.js";
 

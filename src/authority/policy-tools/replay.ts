@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../common/errors.js";
+import { judge, type Resource } from "../../core/judge.js";
 import { type Caller, type Identity, resolveCaller } from "../../identity/caller.js";
 import { keysReadBy } from "../../identity/policy-keys.js";
 import { GROUPS, GUARDRAILS, iamArn, ROLES, USERS } from "../../identity/records.js";
@@ -12,14 +13,13 @@ import {
 } from "../../policy/index.js";
 import { type Config, cachedPer } from "../../store/config.js";
 import type { RecordedRequest, RequestFilter } from "../../store/recorded-requests.js";
-import { judge, type Resource } from "../access.js";
-import { CAS, caArn, findCa } from "../ca/record.js";
-import { membersOf } from "../groups.js";
+import { CAS, caArn, findCa } from "../cas/record.js";
+import { membersOf } from "../iam/groups.js";
+import { usesOfPolicy } from "../iam/policy-uses.js";
+import { principalResource } from "../iam/principals.js";
+import { roleResource } from "../iam/roles.js";
 import { deviceCaller } from "../networks/admission.js";
-import { NETWORKS } from "../networks/networks.js";
-import { usesOfPolicy } from "../policy-uses.js";
-import { principalResource } from "../principals.js";
-import { roleResource } from "../roles.js";
+import { NETWORKS } from "../networks/record.js";
 import { renewedSession } from "./what-if.js";
 
 interface Detail {

@@ -1,16 +1,17 @@
 import type { Input, Output } from "../../api/endpoint.js";
-import type { policyToolEndpoints } from "../../api/policy-tools.js";
+import type { policyToolEndpoints } from "../../api/policy-tools/index.js";
 import { badInput } from "../../common/errors.js";
 import { parseJson } from "../../common/json.js";
+import type { Call } from "../../core/call.js";
+import { judge, WHOLE_GATEWAY } from "../../core/judge.js";
 import { explain, type RequestContext, redactResourceTags } from "../../policy/index.js";
 import type { Config } from "../../store/config.js";
 import { describeWithTemplate } from "../../templates/index.js";
 import type { Describable } from "../../x509/describe.js";
-import { judge, WHOLE_GATEWAY } from "../access.js";
-import { approve, propose } from "../approval.js";
-import type { Call } from "../call.js";
-import { principalResource } from "../principals.js";
-import { toIssueRequest } from "../requests.js";
+import { principalResource } from "../iam/principals.js";
+import { clearWithCa } from "../issuance/clearance.js";
+import { propose } from "../issuance/proposal.js";
+import { toIssueRequest } from "../issuance/rest-request.js";
 import { imaginedCaller, refusalOf, splitReference, visibleCa, withProposal } from "./what-if.js";
 
 type Simulate = (typeof policyToolEndpoints)["simulateIssuance"];
@@ -69,7 +70,7 @@ export function simulateIssuance(call: Call, input: Input<Simulate>): Output<Sim
   let content: Describable = draft;
   const complete = (): void => {
     // Without the serial that was drawn for it: no certificate will have that one.
-    content = { ...approve(call, proposal, grant).content, serial: undefined };
+    content = { ...clearWithCa(call, proposal, grant).content, serial: undefined };
   };
   const refusal = decision.decision === "allowed" ? refusalOf(complete) : undefined;
   const showsTags = call.permits({ action: "acm-pca:ListTags", resource: ca });

@@ -1,18 +1,18 @@
 import type { z } from "zod";
-import type { refusalSchema } from "../../api/plans.js";
+import type { refusalSchema } from "../../api/policy-tools/plans.js";
 import { GatewayError } from "../../common/errors.js";
 import { formatTime } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import { ConfigEdit } from "../../core/edit.js";
 import { type Caller, resolveCaller, type SessionIdentity } from "../../identity/caller.js";
 import { GROUPS, GUARDRAILS, ROLES, requireEntry, SINGLETON, USERS } from "../../identity/records.js";
 import { compilePolicy } from "../../policy/index.js";
 import type { Config, Kind } from "../../store/config.js";
-import { type CaResource, findCa, requireCa } from "../ca/record.js";
-import type { Call } from "../call.js";
-import { checkDelegation } from "../delegation.js";
-import { ConfigEdit } from "../edit.js";
-import { checkLockout } from "../lockout.js";
-import { NETWORKS } from "../networks/networks.js";
-import { putDocument } from "../policies.js";
+import { type CaResource, findCa, requireCa } from "../cas/record.js";
+import { checkDelegation } from "../iam/delegation.js";
+import { checkLockout } from "../iam/lockout.js";
+import { putDocument } from "../iam/policies.js";
+import { NETWORKS } from "../networks/record.js";
 
 export type Refusal = z.output<typeof refusalSchema>;
 

@@ -2,6 +2,9 @@ import type { Input, Output } from "../../api/endpoint.js";
 import type { revocationEndpoints } from "../../api/revocation.js";
 import { toDate } from "../../api/shared.js";
 import { badInput, conflict, forbidden, type GatewayError, notFound } from "../../common/errors.js";
+import type { Call, Grant } from "../../core/call.js";
+import type { Access } from "../../core/judge.js";
+import { numericCursor } from "../../core/listing.js";
 import {
   type CertificateFilter,
   type StoredCertificate,
@@ -11,13 +14,10 @@ import { scanCertificates } from "../../store/revocations.js";
 import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
 import type { RevocationReason } from "../../x509/revocation-reason.js";
 import { normalizeSerial } from "../../x509/serial.js";
-import type { Access } from "../access.js";
-import { levelOfKey } from "../ca/hierarchy.js";
-import { CAS, findCa } from "../ca/record.js";
-import type { Call, Grant } from "../call.js";
-import { summaryView } from "../certificate-views.js";
-import { authorizeOnCas, toCertificateFilter } from "../certificates.js";
-import { numericCursor } from "../views.js";
+import { levelOfKey } from "../cas/hierarchy.js";
+import { CAS, findCa } from "../cas/record.js";
+import { authorizeOnCas, toCertificateFilter } from "../certificates/lookup.js";
+import { summaryView } from "../certificates/replies.js";
 import { commitRevocations, findObstacle, type Target } from "./revoke.js";
 
 type Api = typeof revocationEndpoints;

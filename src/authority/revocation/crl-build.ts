@@ -2,6 +2,7 @@ import type { Buffer } from "node:buffer";
 import { hash } from "node:crypto";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { floorToSecond, MINUTE } from "../../common/time.js";
+import type { Gateway } from "../../core/gateway.js";
 import { signObject } from "../../keys/signer.js";
 import {
   COMPLETE,
@@ -17,9 +18,8 @@ import {
 import { type LeaseState, withLease } from "../../store/leases.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { encodeCrlBody, encodeCrlEntries } from "../../x509/crl.js";
-import { openCaSigner } from "../ca/keys.js";
-import { chainOf } from "../ca/record.js";
-import type { Gateway } from "../gateway.js";
+import { openCaSigner } from "../cas/keys.js";
+import { chainOf } from "../cas/record.js";
 import { crlTooLarge, maxCrlEntries, rememberCrl } from "./crl-cache.js";
 import { type CrlProfile, crlCondition, partitionUrls } from "./crl-profile.js";
 import { share } from "./share.js";

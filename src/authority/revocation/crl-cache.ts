@@ -1,8 +1,8 @@
 import type { Buffer } from "node:buffer";
 import { LRUCache } from "lru-cache";
 import { type GatewayError, unavailable } from "../../common/errors.js";
+import type { Gateway } from "../../core/gateway.js";
 import { readCrlBytes, type StoredCrl } from "../../store/crls.js";
-import type { Gateway } from "../gateway.js";
 import { share } from "./share.js";
 
 /** A CRL is held several times over while it is signed, and a Worker has 128 MB for everything. */
@@ -29,13 +29,13 @@ const createCache = (): LRUCache<string, { sha256: string; der: Buffer }> =>
 
 const keyOf = ({ caId, crlPartition }: StoredCrl): string => `${caId}/${crlPartition}`;
 
-export function rememberCrl({ memory }: Gateway, crl: StoredCrl, der: Buffer): void {
-  memory.slot(createCache).set(keyOf(crl), { sha256: crl.sha256, der });
+export function rememberCrl({ cache }: Gateway, crl: StoredCrl, der: Buffer): void {
+  cache.slot(createCache).set(keyOf(crl), { sha256: crl.sha256, der });
 }
 
 /** Undefined if a newer CRL has replaced it meanwhile. */
 export async function loadCrl(gateway: Gateway, crl: StoredCrl): Promise<Buffer | undefined> {
-  const remembered = gateway.memory.slot(createCache).get(keyOf(crl));
+  const remembered = gateway.cache.slot(createCache).get(keyOf(crl));
   if (remembered?.sha256 === crl.sha256) return remembered.der;
   const limit = maxCrlEntries();
   if (limit !== undefined && crl.entries > limit) throw crlTooLarge(limit);

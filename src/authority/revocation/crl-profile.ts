@@ -1,8 +1,9 @@
+import type { RevocationSettings } from "../../api/cas/revocation-settings.js";
 import { DAY, MINUTE } from "../../common/time.js";
+import type { Gateway } from "../../core/gateway.js";
 import { COMPLETE, type CrlScope, type CrlState } from "../../store/crls.js";
-import type { Ca } from "../ca/record.js";
-import { crlUrl, type RevocationSettings } from "../ca/revocation-settings.js";
-import type { Gateway } from "../gateway.js";
+import type { Ca } from "../cas/record.js";
+import { crlUrl } from "../cas/revocation-settings.js";
 import { isInService, settingsHistory } from "./services.js";
 
 /** One CRL that a CA publishes. */

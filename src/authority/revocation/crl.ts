@@ -2,10 +2,10 @@ import type { Buffer } from "node:buffer";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type GatewayError, notFound, unavailable } from "../../common/errors.js";
 import { SECOND } from "../../common/time.js";
+import type { Gateway } from "../../core/gateway.js";
 import { type CrlScope, type CrlState, readCrlState, type StoredCrl } from "../../store/crls.js";
 import { LEASE_SECONDS } from "../../store/leases.js";
-import { CAS } from "../ca/record.js";
-import type { Gateway } from "../gateway.js";
+import { CAS } from "../cas/record.js";
 import { renewCrl } from "./crl-build.js";
 import { loadCrl } from "./crl-cache.js";
 import { type CrlProfile, crlCondition, findCrlProfile } from "./crl-profile.js";
@@ -35,7 +35,7 @@ export async function currentCrl(
   clientHas: (crl: StoredCrl) => boolean,
 ): Promise<ServedCrl> {
   const first = await readCrlState(gateway.queries, scope);
-  const remembered = gateway.memory.config;
+  const remembered = gateway.cache.config;
   const config = remembered.revision === first.revision ? remembered : await gateway.currentConfig();
   const ca = config.get(CAS, scope.caId);
   const profile = ca && (await findCrlProfile(gateway, ca, scope.crlPartition));

@@ -2,12 +2,12 @@ import type { Buffer } from "node:buffer";
 import { LRUCache } from "lru-cache";
 import { asBuffer } from "../../common/bytes.js";
 import { floorToSecond, MINUTE } from "../../common/time.js";
+import type { Gateway } from "../../core/gateway.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { encodeOcspBody, encodeOcspResponse, type OcspContent } from "../../x509/ocsp-response.js";
 import { defaultSigningAlgorithm } from "../../x509/signature.js";
-import { openCaSigner, openSigner } from "../ca/keys.js";
-import { type Ca, chainOf } from "../ca/record.js";
-import type { Gateway } from "../gateway.js";
+import { openCaSigner, openSigner } from "../cas/keys.js";
+import { type Ca, chainOf } from "../cas/record.js";
 import { certificateOf, type Responder } from "./responder.js";
 
 const DEFAULT_VALIDITY_MINUTES = 60;
@@ -38,7 +38,7 @@ export async function signAnswer(gateway: Gateway, findings: Findings): Promise<
 
   const said = answers.map(({ id, status }) => [id.der.toString("base64"), status]);
   const key = JSON.stringify([ca.name, ca.version, responder?.version, said]);
-  const recent = gateway.memory.slot(createRecent);
+  const recent = gateway.cache.slot(createRecent);
   const earlier = recent.get(key);
   if (earlier && Math.abs(gateway.now().getTime() - earlier.thisUpdate.getTime()) < REUSE) return earlier;
 

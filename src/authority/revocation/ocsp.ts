@@ -1,10 +1,10 @@
+import type { Gateway } from "../../core/gateway.js";
 import { type Config, cachedPer } from "../../store/config.js";
 import { findImportedRevocations } from "../../store/imported-revocations.js";
 import { readStatuses, type Statuses } from "../../store/revocations.js";
 import { issuerIds, type OcspRequest } from "../../x509/ocsp-request.js";
 import type { OcspStatus } from "../../x509/ocsp-response.js";
-import { CAS, type Ca, chainOf } from "../ca/record.js";
-import type { Gateway } from "../gateway.js";
+import { CAS, type Ca, chainOf } from "../cas/record.js";
 import { type OcspAnswer, signAnswer } from "./ocsp-signing.js";
 import {
   certificateOf,
@@ -52,7 +52,7 @@ async function lookUp(gateway: Gateway, config: Config, request: OcspRequest): P
 
 /** Starts on the remembered configuration; the statement that reads the statuses also says whether that is current. */
 async function lookUpCurrent(gateway: Gateway, request: OcspRequest): Promise<Lookup> {
-  const found = await lookUp(gateway, gateway.memory.config, request);
+  const found = await lookUp(gateway, gateway.cache.config, request);
   if (found.statuses.revision === found.config.revision) return found;
   return lookUp(gateway, await gateway.currentConfig(), request);
 }

@@ -1,9 +1,10 @@
 import { SECOND } from "../../common/time.js";
+import type { Gateway } from "../../core/gateway.js";
+import { runAsSystem } from "../../core/run.js";
 import type { Config } from "../../store/config.js";
 import { COMPLETE, listCrlStates, recordPublicUrl } from "../../store/crls.js";
 import { readStatuses } from "../../store/revocations.js";
-import { CAS, type Ca } from "../ca/record.js";
-import type { Gateway } from "../gateway.js";
+import { CAS, type Ca } from "../cas/record.js";
 import { renewCrl } from "./crl-build.js";
 import { type CrlProfile, crlCondition, findCrlProfile } from "./crl-profile.js";
 import {
@@ -47,7 +48,7 @@ async function refreshResponder(gateway: Gateway, config: Config, ca: Ca): Promi
   const responder = config.get(RESPONDERS, ca.name);
   if (responder && !(ca.body.revocation.ocsp?.delegated && isInService(ca, now))) {
     const removal = { caId: ca.name, replaces: responder.version, next: undefined };
-    return gateway.runAsSystem((call) => saveResponder(call, removal));
+    return runAsSystem(gateway, (call) => saveResponder(call, removal));
   }
   const usable =
     responder &&

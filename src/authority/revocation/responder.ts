@@ -1,5 +1,9 @@
 import * as der from "../../asn1/writer.js";
 import { DAY, MINUTE } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import type { Gateway } from "../../core/gateway.js";
+import { runAsSystem } from "../../core/run.js";
+import type { KeyReference } from "../../keys/custodian.js";
 import { createCsr } from "../../keys/signer.js";
 import { type Config, cachedPer, defineKind, type Entry, type Kind } from "../../store/config.js";
 import { withLease } from "../../store/leases.js";
@@ -8,11 +12,9 @@ import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import { buildName } from "../../x509/name.js";
 import { AttributeOid, ExtensionOid } from "../../x509/oids.js";
 import { toPem } from "../../x509/pem.js";
-import { createKey, type KeyReference, type NewKey } from "../ca/keys.js";
-import { type Ca, caStatus, chainOf, findCa } from "../ca/record.js";
-import type { Call } from "../call.js";
-import type { Gateway } from "../gateway.js";
-import { issue } from "../issuance.js";
+import { createKey, type NewKey } from "../cas/keys.js";
+import { type Ca, caStatus, chainOf, findCa } from "../cas/record.js";
+import { issue } from "../issuance/issue.js";
 import { logFailure } from "./services.js";
 import { share } from "./share.js";
 
@@ -68,14 +70,14 @@ const createPauses = (): Map<string, number> => new Map();
 /** Replaces the responder that `config` has, unless another instance does. A failure is logged, not thrown. */
 export async function renewResponder(gateway: Gateway, config: Config, ca: Ca): Promise<void> {
   // Each attempt leaves an audit event, and anyone can send an OCSP request.
-  const pausedUntil = gateway.memory.slot(createPauses);
+  const pausedUntil = gateway.cache.slot(createPauses);
   if (gateway.now().getTime() < (pausedUntil.get(ca.name) ?? 0)) return;
   const name = `responder/${ca.name}`;
   const replaces = config.lastVersion(RESPONDERS, ca.name);
   await share(gateway, name, async () => {
     try {
       await withLease(gateway.queries, name, () =>
-        gateway.runAsSystem((call) => replaceResponder(call, ca, replaces)),
+        runAsSystem(gateway, (call) => replaceResponder(call, ca, replaces)),
       );
     } catch (error) {
       pausedUntil.set(ca.name, gateway.now().getTime() + 10 * MINUTE);

@@ -1,10 +1,10 @@
 import { and, desc, eq, lte, max, sql } from "drizzle-orm";
 import { configEntries } from "../../../db/schema/config.js";
+import type { RevocationSettings } from "../../api/cas/revocation-settings.js";
 import { GatewayError, messageOf } from "../../common/errors.js";
+import type { Gateway } from "../../core/gateway.js";
 import { driverError } from "../../store/database.js";
-import { CAS, type Ca, caStatus, chainOf } from "../ca/record.js";
-import type { RevocationSettings } from "../ca/revocation-settings.js";
-import type { Gateway } from "../gateway.js";
+import { CAS, type Ca, caStatus, chainOf } from "../cas/record.js";
 
 /** Whether a CA revokes, and signs CRLs and OCSP answers. One that may no longer issue still does. */
 export function isInService(ca: Ca, now: Date): boolean {

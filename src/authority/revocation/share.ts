@@ -1,7 +1,7 @@
+import type { Gateway } from "../../core/gateway.js";
 import { cachedPer } from "../../store/config.js";
-import type { Gateway } from "../gateway.js";
 
-// Not in `gateway.memory`: on Workers that outlives the request, and a promise must not.
+// Not in `gateway.cache`: on Workers that outlives the request, and a promise must not.
 const underWay = cachedPer((_gateway: Gateway) => new Map<string, Promise<unknown>>());
 
 /** Lets concurrent requests to one instance share a piece of work. */

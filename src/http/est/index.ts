@@ -1,12 +1,12 @@
 import type { Hono } from "hono";
 import { DEFAULT_LABEL, EST_PREFIX } from "../../api/enrolment.js";
-import type { Call } from "../../authority/call.js";
 import { encodeCsrAttributes } from "../../authority/enrolment/csr-attributes.js";
 import { caCertificates, enrol, reenrol } from "../../authority/enrolment/enrol.js";
 import { type Enrollee, runAsEnrollee } from "../../authority/enrolment/enrollee.js";
 import { labelSettings } from "../../authority/enrolment/labels.js";
 import { enrolWithNewKey } from "../../authority/enrolment/server-keygen.js";
 import { notFound } from "../../common/errors.js";
+import type { Call } from "../../core/call.js";
 import { MAX_CSR_BYTES } from "../../x509/csr.js";
 import { readBody } from "../body.js";
 import type { HttpContext, HttpEnv } from "../context.js";

@@ -1,7 +1,7 @@
 import { hash } from "node:crypto";
 import type { Hono } from "hono";
-import { CAS, chainOf } from "../../authority/ca/record.js";
-import { trustBundle } from "../../authority/ca/views.js";
+import { CAS, chainOf } from "../../authority/cas/record.js";
+import { trustBundle } from "../../authority/cas/replies.js";
 import { notFound, quote } from "../../common/errors.js";
 import { toPem } from "../../x509/pem.js";
 import type { HttpContext, HttpEnv } from "../context.js";

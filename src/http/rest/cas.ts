@@ -1,23 +1,23 @@
 import { Buffer } from "node:buffer";
-import { caEndpoints as api, type CaView } from "../../api/cas.js";
-import { createCa } from "../../authority/ca/create.js";
-import { importCa } from "../../authority/ca/import.js";
-import { installCertificate } from "../../authority/ca/install.js";
-import type { Ca } from "../../authority/ca/record.js";
-import { renewCa } from "../../authority/ca/renew.js";
-import { createReport, findReport, reportText } from "../../authority/ca/reports.js";
-import { getCaPolicy, stageCaPolicy, stageCaPolicyDeletion } from "../../authority/ca/resource-policy.js";
+import { caEndpoints as api, type CaView } from "../../api/cas/index.js";
+import { createCa } from "../../authority/cas/create.js";
+import { importCa } from "../../authority/cas/import.js";
+import { installCertificate } from "../../authority/cas/install.js";
+import type { Ca } from "../../authority/cas/record.js";
+import { renewCa } from "../../authority/cas/renew.js";
+import { caView, getCa, getCaCsr, listCas, trustBundle } from "../../authority/cas/replies.js";
+import { createReport, findReport, reportText } from "../../authority/cas/reports.js";
+import { getCaPolicy, stageCaPolicy, stageCaPolicyDeletion } from "../../authority/cas/resource-policy.js";
 import {
   stageCaDeletion,
   stageCaRestoration,
   stageCaUpdate,
   stageDefaultCa,
-} from "../../authority/ca/state.js";
-import { stageCaTags } from "../../authority/ca/tags.js";
-import { caView, getCa, getCaCsr, listCas, trustBundle } from "../../authority/ca/views.js";
-import type { Call } from "../../authority/call.js";
-import type { ConfigEdit } from "../../authority/edit.js";
+} from "../../authority/cas/state.js";
+import { stageCaTags } from "../../authority/cas/tags.js";
 import { formatTime } from "../../common/time.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
 import { editRoute, openRoute, type Route, route } from "./route.js";
 
 function shown<In>(

@@ -1,12 +1,13 @@
 import { consoleEndpoints as api } from "../../api/console.js";
 import type { Input, Output } from "../../api/endpoint.js";
-import type { Call, Protocol } from "../../authority/call.js";
-import { getCertificate } from "../../authority/certificates.js";
+import { getCertificate } from "../../authority/certificates/lookup.js";
 import { possibleActions } from "../../authority/console/possible-actions.js";
 import * as sessions from "../../authority/console/sessions.js";
 import { certificatesOnly } from "../../cms/signed-data.js";
 import { badInput, unauthenticated } from "../../common/errors.js";
 import { formatTime } from "../../common/time.js";
+import type { Call, Protocol } from "../../core/call.js";
+import { runCall } from "../../core/run.js";
 import type { Credentials } from "../../identity/credentials.js";
 import { readCertificates } from "../../x509/certificate.js";
 import { presentedSession, requireSameOrigin, sessionCookie } from "../console/cookie.js";
@@ -28,7 +29,7 @@ function runProven<P extends sessions.Proof, T>(
     proof = await prove(context);
     return proof.identity;
   };
-  return c.env.gateway.run({ origin: originOf(c, protocol), credentials }, (call) => {
+  return runCall(c.env.gateway, { origin: originOf(c, protocol), credentials }, (call) => {
     c.env.notes.caller = call.caller.arn;
     return work(call, proof);
   });

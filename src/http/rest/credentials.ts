@@ -1,6 +1,6 @@
-import type { Protocol } from "../../authority/call.js";
 import { proveBySession } from "../../authority/console/sessions.js";
 import { unauthenticated } from "../../common/errors.js";
+import type { Protocol } from "../../core/call.js";
 import { bearerToken, type Credentials } from "../../identity/credentials.js";
 import { presentedSession } from "../console/cookie.js";
 import type { HttpContext } from "../context.js";

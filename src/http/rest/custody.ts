@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
 import { custodyEndpoints as api } from "../../api/custody.js";
-import { createBackup } from "../../authority/backup.js";
-import { getMasterKeyStatus, rotateMasterKey } from "../../authority/master-key.js";
+import { createBackup } from "../../authority/custody/backup.js";
+import { getMasterKeyStatus, rotateMasterKey } from "../../authority/custody/master-key.js";
 import { type Route, route } from "./route.js";
 
 /** Lets go of each chunk as it is sent. */

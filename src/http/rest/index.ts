@@ -9,18 +9,21 @@ import { certificateRoutes } from "./certificates.js";
 import { consoleRoutes } from "./console.js";
 import { custodyRoutes } from "./custody.js";
 import { enrolmentRoutes } from "./enrolment.js";
+import { policyRoutes } from "./iam/policies.js";
+import { roleRoutes } from "./iam/roles.js";
+import { userRoutes } from "./iam/users.js";
+import { issuanceRoutes } from "./issuance.js";
+import { limitRoutes } from "./limits.js";
 import { networkRoutes } from "./networks.js";
 import { openApiDocument } from "./openapi.js";
 import { operationsRoutes } from "./operations.js";
-import { policyRoutes } from "./policies.js";
 import { policyToolRoutes } from "./policy-tools.js";
 import { revocationRoutes } from "./revocation.js";
-import { roleRoutes } from "./roles.js";
 import { mountRoutes, type Route } from "./route.js";
 import { templateRoutes } from "./templates.js";
-import { userRoutes } from "./users.js";
 
 export const ROUTES: readonly Route[] = [
+  ...issuanceRoutes,
   ...certificateRoutes,
   ...policyRoutes,
   ...userRoutes,
@@ -29,6 +32,7 @@ export const ROUTES: readonly Route[] = [
   ...roleRoutes,
   ...revocationRoutes,
   ...auditRoutes,
+  ...limitRoutes,
   ...operationsRoutes,
   ...custodyRoutes,
   ...batchRoutes,

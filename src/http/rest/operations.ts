@@ -1,7 +1,6 @@
 import { operationsEndpoints as api } from "../../api/operations.js";
-import * as limits from "../../authority/limit-admin.js";
-import * as monitoring from "../../authority/monitoring.js";
-import { editRoute, type Route, route } from "./route.js";
+import * as monitoring from "../../authority/operations/expiry-and-statistics.js";
+import { type Route, route } from "./route.js";
 
 const METRICS_HEADERS = {
   "content-type": "text/plain; version=0.0.4; charset=utf-8",
@@ -9,10 +8,6 @@ const METRICS_HEADERS = {
 };
 
 export const operationsRoutes: Route[] = [
-  editRoute(api.putLimit, limits.stageLimit),
-  editRoute(api.deleteLimit, limits.stageLimitDeletion),
-  route(api.getLimit, limits.getLimit),
-  route(api.listLimits, limits.listLimits),
   route(api.listExpiring, monitoring.listExpiring),
   route(api.getStatistics, monitoring.getStatistics),
   route(

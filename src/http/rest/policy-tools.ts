@@ -1,4 +1,4 @@
-import { policyToolEndpoints as api } from "../../api/policy-tools.js";
+import { policyToolEndpoints as api } from "../../api/policy-tools/index.js";
 import { getAccessTable } from "../../authority/policy-tools/access-table.js";
 import { checkPolicyText, getVocabulary } from "../../authority/policy-tools/checks.js";
 import * as history from "../../authority/policy-tools/history.js";
@@ -6,7 +6,7 @@ import { applyConfiguration, planConfiguration } from "../../authority/policy-to
 import { previewPolicy } from "../../authority/policy-tools/preview.js";
 import { simulateIssuance } from "../../authority/policy-tools/simulation.js";
 import { policyJsonSchema } from "../../policy/index.js";
-import { conditionalRoute } from "./policy-preconditions.js";
+import { conditionalRoute } from "./iam/policy-preconditions.js";
 import { openRoute, type Route, route } from "./route.js";
 
 export const policyToolRoutes: Route[] = [

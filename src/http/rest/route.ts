@@ -1,8 +1,9 @@
 import type { Hono } from "hono";
 import type { Endpoint, Input, Output } from "../../api/endpoint.js";
-import type { Call, Protocol } from "../../authority/call.js";
-import type { ConfigEdit } from "../../authority/edit.js";
 import { isRecord } from "../../common/json.js";
+import type { Call, Protocol } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
+import { runCall } from "../../core/run.js";
 import { readBody } from "../body.js";
 import { type HttpContext, type HttpEnv, originOf } from "../context.js";
 import { jsonResponse } from "../problem.js";
@@ -39,7 +40,8 @@ export function route<E extends Endpoint>(
       // Before the configuration is read, or a slow upload could keep a revoked right alive.
       const body = await bodyFor(c, endpoint);
       const origin = originOf(c, options.protocol ?? protocol ?? "rest");
-      const output = await c.env.gateway.run(
+      const output = await runCall(
+        c.env.gateway,
         { origin, credentials, optimistic: options.optimistic },
         (call) => {
           c.env.notes.caller = call.caller.arn;

@@ -1,5 +1,5 @@
 import { templateEndpoints as api } from "../../api/templates.js";
-import * as templates from "../../authority/templates.js";
+import * as templates from "../../authority/templates/templates.js";
 import { editRoute, type Route, route } from "./route.js";
 
 export const templateRoutes: Route[] = [

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import type { ClaimTag } from "../../api/providers.js";
-import { sessionLabelSchema } from "../../api/roles.js";
+import type { ClaimTag } from "../../api/iam/providers.js";
+import { sessionLabelSchema } from "../../api/iam/roles.js";
 import { tagsSchema } from "../../api/shared.js";
 import { forbidden, type GatewayError, quote } from "../../common/errors.js";
 import type { RequestContext } from "../../policy/index.js";

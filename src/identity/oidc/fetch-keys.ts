@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { JSONWebKeySet } from "jose";
-import { jwksSchema } from "../../api/providers.js";
+import { jwksSchema } from "../../api/iam/providers.js";
 import { messageOf, quote } from "../../common/errors.js";
 import { isRecord, parseJson } from "../../common/json.js";
 import { SECOND } from "../../common/time.js";

@@ -1,5 +1,5 @@
 import type { JSONWebKeySet } from "jose";
-import type { ClaimTag } from "../../api/providers.js";
+import type { ClaimTag } from "../../api/iam/providers.js";
 import { defineKind, type Entry, type Kind } from "../../store/config.js";
 
 export interface ProviderRecord {

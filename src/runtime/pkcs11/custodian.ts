@@ -1,9 +1,9 @@
 import type { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { readDer } from "../../asn1/reader.js";
-import type { KeyCustodian } from "../../authority/ca/keys.js";
 import { badInput, messageOf } from "../../common/errors.js";
 import { SECOND } from "../../common/time.js";
+import type { KeyCustodian } from "../../keys/custodian.js";
 import type { Signer } from "../../keys/signer.js";
 import type { KeySpec } from "../../keys/software-signer.js";
 import { type PublicKey, readPublicKey } from "../../x509/public-key.js";

@@ -9,7 +9,7 @@ import { Dialog } from "../../ui/dialog.js";
 import { Notice } from "../../ui/feedback.js";
 import { Disclosure, Facts } from "../../ui/layout.js";
 import { Chips, Time } from "../../ui/values.js";
-import { DecisionView } from "../policies/decision.js";
+import { DecisionView } from "../policy-tools/decision.js";
 
 export type AuditEvent = Item<"listAuditEvents">;
 

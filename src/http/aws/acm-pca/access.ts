@@ -3,9 +3,9 @@ import {
   listPermissions,
   stagePermission,
   stagePermissionDeletion,
-} from "../../../authority/ca/permissions.js";
-import type { ServicePermission } from "../../../authority/ca/record.js";
-import { getCaPolicy, stageCaPolicy, stageCaPolicyDeletion } from "../../../authority/ca/resource-policy.js";
+} from "../../../authority/cas/permissions.js";
+import type { ServicePermission } from "../../../authority/cas/record.js";
+import { getCaPolicy, stageCaPolicy, stageCaPolicyDeletion } from "../../../authority/cas/resource-policy.js";
 import { badInput, messageOf } from "../../../common/errors.js";
 import { parseJson } from "../../../common/json.js";
 import { pageOf, paging } from "./paging.js";

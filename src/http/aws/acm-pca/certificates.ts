@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { fingerprintOf, identityOf } from "../../../authority/ca/hierarchy.js";
-import { findCa, requireCa } from "../../../authority/ca/record.js";
-import { AWS_REVOCATION_REASONS } from "../../../authority/ca/reports.js";
-import { certificateArn, chainPem } from "../../../authority/certificate-views.js";
-import { authorizeOnCertificate } from "../../../authority/certificates.js";
-import { issue } from "../../../authority/issuance.js";
+import { fingerprintOf, identityOf } from "../../../authority/cas/hierarchy.js";
+import { findCa, requireCa } from "../../../authority/cas/record.js";
+import { AWS_REVOCATION_REASONS } from "../../../authority/cas/reports.js";
+import { authorizeOnCertificate } from "../../../authority/certificates/lookup.js";
+import { certificateArn, chainPem } from "../../../authority/certificates/replies.js";
+import { issue } from "../../../authority/issuance/issue.js";
 import { revokeCertificate } from "../../../authority/revocation/revoke.js";
 import { badInput, conflict, quote } from "../../../common/errors.js";
 import { canonicalJson } from "../../../common/json.js";

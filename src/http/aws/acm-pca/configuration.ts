@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { subjectOf } from "../../../authority/ca/hierarchy.js";
-import { type Ca, caArn, caStatus, chainOf } from "../../../authority/ca/record.js";
-import type { Call } from "../../../authority/call.js";
+import { subjectOf } from "../../../authority/cas/hierarchy.js";
+import { type Ca, caArn, caStatus, chainOf } from "../../../authority/cas/record.js";
+import type { Call } from "../../../core/call.js";
 import { gatewayRecord } from "../../../identity/records.js";
 import { KEY_SPECS } from "../../../keys/software-signer.js";
 import { oidSchema } from "../../../templates/api-passthrough.js";

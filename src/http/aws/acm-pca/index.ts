@@ -1,6 +1,7 @@
 import type { Buffer } from "node:buffer";
 import { badInput, quote } from "../../../common/errors.js";
 import { parseJson } from "../../../common/json.js";
+import { runCall } from "../../../core/run.js";
 import { type HttpContext, originOf } from "../../context.js";
 import { sigV4Credentials } from "../signed-request.js";
 import { accessOperations } from "./access.js";
@@ -27,7 +28,7 @@ export async function handleAcmPca(c: HttpContext, body: Buffer): Promise<Respon
     if (!operation) throw badInput("operation_unknown", `There is no operation ${quote(target)}`);
     const credentials = sigV4Credentials(c, body, "acm-pca");
     const incoming = { origin: originOf(c, "aws"), credentials, optimistic: operation.optimistic };
-    const output = await gateway.run(incoming, (call) => {
+    const output = await runCall(gateway, incoming, (call) => {
       notes.caller = call.caller.arn;
       return operation.run(call, body.length === 0 ? {} : parseJson(body, "The request body"));
     });

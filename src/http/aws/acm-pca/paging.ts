@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { z } from "zod";
-import { pageByName } from "../../../authority/views.js";
 import { badInput } from "../../../common/errors.js";
+import { pageByName } from "../../../core/listing.js";
 
 export const paging = {
   MaxResults: z.int().min(1).max(1000).optional(),

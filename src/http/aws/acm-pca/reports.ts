@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { reportFormatSchema } from "../../../api/cas.js";
-import { type CaReport, createReport, findReport } from "../../../authority/ca/reports.js";
+import { reportFormatSchema } from "../../../api/cas/index.js";
+import { type CaReport, createReport, findReport } from "../../../authority/cas/reports.js";
 import { epochSeconds, type Operation, onCa, operation } from "./shapes.js";
 
 function s3Key({ caId, id, format }: CaReport): string {

@@ -1,8 +1,5 @@
 import { z } from "zod";
-import {
-  type RevocationSettings,
-  revocationSettingsSchema,
-} from "../../../authority/ca/revocation-settings.js";
+import { type RevocationSettings, revocationSettingsSchema } from "../../../api/cas/revocation-settings.js";
 import { badInput, type GatewayError, quote } from "../../../common/errors.js";
 import { validate } from "../../../common/validate.js";
 

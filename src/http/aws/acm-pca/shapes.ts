@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { MAX_TAGS, tagsSchema } from "../../../api/shared.js";
-import type { Call } from "../../../authority/call.js";
-import type { Idempotency } from "../../../authority/idempotency.js";
+import type { Idempotency } from "../../../authority/issuance/proposal.js";
 import { badInput, quote } from "../../../common/errors.js";
 import { MINUTE } from "../../../common/time.js";
 import { validate } from "../../../common/validate.js";
+import type { Call } from "../../../core/call.js";
 import type { Tags } from "../../../identity/records.js";
 import { SIGNING_ALGORITHMS } from "../../../x509/signature.js";
 import type { ErrorNames } from "./errors.js";

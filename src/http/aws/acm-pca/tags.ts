@@ -1,6 +1,6 @@
 import { MAX_TAGS } from "../../../api/shared.js";
-import { authorizeOnLiveCa } from "../../../authority/ca/lookup.js";
-import { stageTagChange } from "../../../authority/ca/tags.js";
+import { authorizeOnLiveCa } from "../../../authority/cas/lookup.js";
+import { stageTagChange } from "../../../authority/cas/tags.js";
 import { pageOf, paging } from "./paging.js";
 import { type Operation, onCa, operation, tagList, tagsFrom } from "./shapes.js";
 

@@ -1,9 +1,10 @@
 import type { Buffer } from "node:buffer";
-import type { Call } from "../../../authority/call.js";
-import { assumeRole, type SessionView } from "../../../authority/sessions.js";
-import { assumeRoleWithWebIdentity } from "../../../authority/sessions-web-identity.js";
+import { assumeRole, type SessionView } from "../../../authority/iam/sessions.js";
+import { assumeRoleWithWebIdentity } from "../../../authority/iam/web-identity.js";
 import { badInput, quote } from "../../../common/errors.js";
 import { decodeText } from "../../../common/text.js";
+import type { Call } from "../../../core/call.js";
+import { runCall } from "../../../core/run.js";
 import { gatewayRecord } from "../../../identity/records.js";
 import { readBody } from "../../body.js";
 import { type HttpContext, originOf } from "../../context.js";
@@ -23,7 +24,7 @@ interface StsRequest {
 
 function runSigned<T>({ c, body }: StsRequest, work: (call: Call) => T | Promise<T>): Promise<T> {
   const credentials = sigV4Credentials(c, body, "sts");
-  return c.env.gateway.run({ origin: originOf(c, "aws"), credentials }, (call) => {
+  return runCall(c.env.gateway, { origin: originOf(c, "aws"), credentials }, (call) => {
     c.env.notes.caller = call.caller.arn;
     return work(call);
   });

@@ -6,8 +6,8 @@ import {
   sessionLabelSchema,
   signedSessionFields,
   webIdentityTokenSchema,
-} from "../../../api/roles.js";
-import type { SessionRequest } from "../../../authority/sessions.js";
+} from "../../../api/iam/roles.js";
+import type { SessionRequest } from "../../../authority/iam/sessions.js";
 import { badInput, messageOf, quote } from "../../../common/errors.js";
 import { isRecord, parseJson } from "../../../common/json.js";
 import { validate } from "../../../common/validate.js";

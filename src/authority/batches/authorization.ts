@@ -1,0 +1,60 @@
+import { notFound } from "../../common/errors.js";
+import type { Call, Grant } from "../../core/call.js";
+import type { Access } from "../../core/judge.js";
+import { gatewayRecord } from "../../identity/records.js";
+import { type Action, compilePolicy } from "../../policy/index.js";
+import type { Config } from "../../store/config.js";
+import { type Batch, findBatch } from "./store.js";
+
+export function batchArn(config: Config, id: string): string {
+  const { region, account } = gatewayRecord(config);
+  return `arn:aws:pki:${region}:${account}:batch/${id}`;
+}
+
+export function batchAccess(
+  config: Config,
+  action: Action,
+  { id, caller }: Pick<Batch, "id" | "caller">,
+): Access {
+  return { action, resource: { arn: batchArn(config, id) }, context: { "pki:IssuedTo": caller } };
+}
+
+/** Finds a batch and authorizes the action. To a caller without the right, it is as if there were none such. */
+export async function authorizeOnBatch(
+  call: Call,
+  action: Action,
+  id: string,
+): Promise<{ batch: Batch; grant: Grant }> {
+  const batch = await findBatch(call.gateway.queries, id);
+  const asOwn = batchAccess(call.config, action, { id, caller: call.caller.arn });
+  if (batch) {
+    const access = batchAccess(call.config, action, batch);
+    const verdict = call.decide(access);
+    if (verdict.decision.decision === "allowed" || batch.caller === call.caller.arn)
+      return { batch, grant: call.enforce(access, verdict) };
+    call.precheck(asOwn);
+  } else {
+    call.authorize(asOwn);
+  }
+  throw notFound("batch_not_found", `There is no batch ${id} that you may use ${action} on`);
+}
+
+const SENDER = compilePolicy(
+  {
+    Version: "2012-10-17",
+    Statement: [{ Sid: "Resend", Effect: "Allow", Action: "pki:GetBatch", Resource: "*" }],
+  },
+  { name: "batch-sender" },
+);
+
+/** What was issued to a caller is theirs to collect with the same request. Only an explicit Deny, in any layer, stops that. */
+export function authorizeResend(call: Call, batch: Batch): void {
+  const { identity, guardrails = [], boundary, session = [] } = call.caller.policies;
+  const policies = {
+    identity: [...identity, ...guardrails, ...(boundary ? [boundary] : []), ...session, SENDER],
+  };
+  const access = batchAccess(call.config, "pki:GetBatch", batch);
+  const verdict = call.decide(access, { ...call.caller, policies });
+  verdict.event.detail.resend = true;
+  call.enforce(access, verdict);
+}

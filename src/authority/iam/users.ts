@@ -1,0 +1,98 @@
+import type { Input, Output } from "../../api/endpoint.js";
+import type { userEndpoints } from "../../api/iam/users.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
+import { WHOLE_GATEWAY } from "../../core/judge.js";
+import { DELETED, pageByName, savedView } from "../../core/listing.js";
+import { randomId } from "../../identity/access-key.js";
+import { overrideTags } from "../../identity/caller.js";
+import {
+  GROUPS,
+  gatewayRecord,
+  iamArn,
+  requireEntry,
+  USERS,
+  type UserRecord,
+} from "../../identity/records.js";
+import type { Config, Entry } from "../../store/config.js";
+import { keysOf, removeAccessKey } from "./access-keys.js";
+import { checkReferences } from "./policy-uses.js";
+import { checkGrants, grantKeys, principalResource } from "./principals.js";
+
+type Api = typeof userEndpoints;
+
+function userView(config: Config, entry: Entry<UserRecord>): Output<Api["getUser"]> {
+  const { policies, groups, boundary, tags } = entry.body;
+  return { ...savedView(entry, iamArn(config, "user", entry.name)), policies, groups, boundary, tags };
+}
+
+export function whoAmI({ caller, config }: Call): Output<Api["whoAmI"]> {
+  const { account, region } = gatewayRecord(config);
+  const { identity, principal, record } = caller;
+  return {
+    arn: caller.arn,
+    sessionArn: principal.type === "AWS" ? principal.sessionArn : undefined,
+    account,
+    region,
+    policies: caller.policies.identity.map(({ name }) => name),
+    boundary: record?.boundary,
+    tags: overrideTags(record?.tags ?? {}, (identity.type === "session" && identity.tags) || {}),
+  };
+}
+
+export function stageUser(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["putUser"]>,
+): Output<Api["putUser"]> {
+  const { name, policies, groups, boundary, tags } = input;
+  // A group's policies count as attached, or joining one would get around a condition on them.
+  const inherited = groups.flatMap((group) => edit.config.get(GROUPS, group)?.body.policies ?? []);
+  const resource = principalResource(edit.base, "user", name);
+  call.authorize({
+    action: "pki:PutUser",
+    resource,
+    context: {
+      ...grantKeys(edit.base, { policies: [...policies, ...inherited], boundary, tags }),
+      // A tag that is left out is removed.
+      "aws:TagKeys": Object.keys({ ...resource.tags, ...tags }),
+    },
+  });
+  edit.expectVersion(USERS, name, input.expectedVersion);
+  checkGrants(edit.config, input);
+  checkReferences(edit.config, GROUPS, groups, "groups");
+
+  const existing = edit.config.get(USERS, name);
+  const entry = edit.put(USERS, name, {
+    id: existing?.body.id ?? randomId("CGUS"),
+    policies,
+    groups,
+    boundary,
+    tags,
+  });
+  return { ...userView(edit.config, entry), created: !existing };
+}
+
+export function stageUserDeletion(
+  call: Call,
+  edit: ConfigEdit,
+  input: Input<Api["deleteUser"]>,
+): typeof DELETED {
+  const { name } = input;
+  call.authorize({ action: "pki:DeleteUser", resource: principalResource(edit.base, "user", name) });
+  requireEntry(edit.config, USERS, name);
+  edit.expectVersion(USERS, name, input.expectedVersion);
+  for (const key of keysOf(edit.config, name)) removeAccessKey(edit, key.name);
+  edit.delete(USERS, name);
+  return DELETED;
+}
+
+export function getUser(call: Call, { name }: Input<Api["getUser"]>): Output<Api["getUser"]> {
+  call.authorize({ action: "pki:GetUser", resource: principalResource(call.config, "user", name) });
+  return userView(call.config, requireEntry(call.config, USERS, name));
+}
+
+export function listUsers(call: Call, page: Input<Api["listUsers"]>): Output<Api["listUsers"]> {
+  call.authorize({ action: "pki:ListUsers", resource: WHOLE_GATEWAY });
+  return pageByName(call.config.list(USERS), page, (entry) => userView(call.config, entry));
+}

@@ -1,0 +1,112 @@
+import { type Command, Option } from "commander";
+import type { CertgateClient } from "../../client/index.js";
+import { badInput, GatewayError } from "../../common/errors.js";
+import { describeWithTemplate } from "../../templates/index.js";
+import { readCertificates } from "../../x509/certificate.js";
+import { readCsr } from "../../x509/csr.js";
+import { toPem } from "../../x509/pem.js";
+import { connect } from "../connect.js";
+import { commandGroup, instant, readInputFile, wholeNumber } from "../input.js";
+import { fields, print, remark, table } from "../output.js";
+import { describeCertificateText, describeCsr, describeCsrText } from "./describe.js";
+
+async function inspect(path: string, options: { template?: string }, command: Command): Promise<void> {
+  const bytes = await readInputFile(path);
+  let certificates: ReturnType<typeof readCertificates>;
+  try {
+    certificates = readCertificates(bytes, path);
+  } catch (notCertificate) {
+    return print(command, describeCsr(readCsrInstead(bytes, path, notCertificate)), describeCsrText);
+  }
+
+  const [first, ...others] = certificates;
+  const { template } = options;
+  const described =
+    template === undefined
+      ? describeWithTemplate(first)
+      : await (await connect(command)).inspectCertificate({
+          certificate: toPem("CERTIFICATE", first.der),
+          template,
+        });
+  const chain = others.map((certificate) => describeWithTemplate(certificate));
+  print(command, { ...described, ...(chain.length > 0 && { chain }) }, () =>
+    [described, ...chain].map(describeCertificateText).join("\n\n"),
+  );
+}
+
+function readCsrInstead(
+  bytes: Uint8Array,
+  path: string,
+  notCertificate: unknown,
+): ReturnType<typeof readCsr> {
+  try {
+    return readCsr(bytes);
+  } catch (error) {
+    if (!(error instanceof GatewayError) || error.code === "csr_is_certificate") throw notCertificate;
+    throw badInput(error.code, `${path} is neither a certificate nor a usable CSR. ${error.message}`);
+  }
+}
+
+async function list(
+  options: NonNullable<Parameters<CertgateClient["listCertificates"]>[0]>,
+  command: Command,
+): Promise<void> {
+  const page = await (await connect(command)).listCertificates(options);
+  print(command, page, ({ items }) =>
+    table(items, {
+      SERIAL: (item) => item.serial,
+      NAME: (item) => item.names[0] ?? item.subject,
+      STATUS: (item) => item.status,
+      EXPIRES: (item) => item.notAfter,
+      TEMPLATE: (item) => item.templateArn.split("template/")[1],
+      CALLER: (item) => item.caller.split(":").at(-1),
+    }),
+  );
+  if (page.nextCursor) remark(`There are more; continue with --cursor ${page.nextCursor}`);
+}
+
+async function get(serial: string, options: { pem?: boolean }, command: Command): Promise<void> {
+  const found = await (await connect(command)).getCertificate({ serial, decode: true });
+  print(command, found, () => {
+    if (options.pem || !found.decoded) return (found.certificate + found.chain).trimEnd();
+    const record = fields({
+      Status: found.status,
+      Revoked: found.revokedAt && `${found.revokedAt} (${found.revocationReason})`,
+      "Issued to": found.caller,
+      Template: found.templateArn,
+      CA: found.caArn,
+    });
+    return `${record}\n\n${describeCertificateText(found.decoded)}`;
+  });
+}
+
+export function addCertificateCommands(program: Command): void {
+  program
+    .command("inspect")
+    .description("decode a certificate, chain or CSR, with its SDA and custom extensions")
+    .argument("<file>", "PEM or DER, or - for standard input")
+    .option("--template <name>", "ask the gateway to read custom extensions back to this template's values")
+    .action(inspect);
+
+  const cert = commandGroup(program, "cert", "find issued certificates");
+  cert
+    .command("list")
+    .description("search certificates")
+    .option("--name <name>", "a common, serial or alternative name; or its start and *")
+    .option("--caller <name>", "a user's name, role/NAME or an ARN")
+    .option("--template <name>", "without a version, any version")
+    .option("--ca <arn>", "the issuing CA")
+    .option("--batch-id <id>", "the batch it was issued in")
+    .addOption(new Option("--status <status>").choices(["valid", "revoked", "expired"]))
+    .option("--expires-before <time>", "a time, a date, or a span from now such as 30d", instant)
+    .option("--expires-after <time>", "likewise", instant)
+    .option("--limit <count>", "100 by default", wholeNumber)
+    .option("--cursor <cursor>", "continue an earlier list")
+    .action(list);
+  cert
+    .command("get")
+    .description("show a certificate and its status")
+    .argument("<serial>")
+    .option("--pem", "print the certificate and its chain")
+    .action(get);
+}

@@ -1,0 +1,83 @@
+import type { VerifiedCsr } from "../../x509/csr.js";
+import {
+  type CertificateDescription,
+  describeExtension,
+  type ExtensionDescription,
+} from "../../x509/describe.js";
+import { formatName } from "../../x509/name.js";
+import { ExtensionOid } from "../../x509/oids.js";
+import { describeKey } from "../../x509/public-key.js";
+import { fields, printable } from "../output.js";
+
+/** Their content has lines of its own above. */
+const SUMMARISED: readonly string[] = [
+  ExtensionOid.subjectAltName,
+  ExtensionOid.keyUsage,
+  ExtensionOid.extKeyUsage,
+  ExtensionOid.basicConstraints,
+  ExtensionOid.subjectDirectoryAttributes,
+];
+
+const MAX_INLINE_JSON = 160;
+
+function labelled(label: string, value: unknown): string {
+  const inline = typeof value === "string" ? value : JSON.stringify(value);
+  const text =
+    inline.length <= MAX_INLINE_JSON || typeof value === "string" ? inline : JSON.stringify(value, null, 2);
+  const lines = typeof value === "string" ? [text] : text.split("\n");
+  return [`${label}:`, ...lines.map((line) => `  ${printable(line)}`)].join("\n");
+}
+
+function extensionText({ name, critical, decoded, der }: ExtensionDescription): string {
+  return labelled(critical ? `${name} (critical)` : name, decoded ?? der);
+}
+
+export function describeCertificateText(certificate: CertificateDescription): string {
+  const { subjectDirectoryAttributes: sda, values, pathLength } = certificate;
+  const summary = fields({
+    Subject: certificate.subject || "(empty)",
+    Names: certificate.altNames.map(({ type, value }) => `${type}:${value}`),
+    Issuer: certificate.issuer,
+    Serial: certificate.serial,
+    Valid: `${certificate.notBefore} to ${certificate.notAfter}`,
+    Key: certificate.key.description,
+    CA: certificate.isCa ? `yes, path length ${pathLength ?? "unlimited"}` : "no",
+    "Key usage": certificate.keyUsages,
+    "Extended key usage": certificate.extendedKeyUsages,
+  });
+  return [
+    summary,
+    ...certificate.extensions.filter(({ oid }) => !SUMMARISED.includes(oid)).map(extensionText),
+    ...(sda === undefined ? [] : [labelled("Subject directory attributes", sda)]),
+    ...(values === undefined ? [] : [labelled("Values", values)]),
+  ].join("\n");
+}
+
+export interface CsrDescription {
+  type: "csr";
+  subject: string;
+  key: string;
+  extensions: ExtensionDescription[];
+  warnings: readonly string[];
+}
+
+export function describeCsr({ subject, publicKey, extensions, warnings }: VerifiedCsr): CsrDescription {
+  const described = extensions.map(describeExtension);
+  return {
+    type: "csr",
+    subject: formatName(subject),
+    key: describeKey(publicKey),
+    extensions: described,
+    warnings,
+  };
+}
+
+export function describeCsrText({ subject, key, extensions, warnings }: CsrDescription): string {
+  const summary = fields({
+    Request: "its signature is good",
+    Subject: subject || "(empty)",
+    Key: key,
+    Warnings: warnings,
+  });
+  return [summary, ...extensions.map(extensionText)].join("\n");
+}

@@ -1,0 +1,161 @@
+import { constants, existsSync } from "node:fs";
+import { access } from "node:fs/promises";
+import { dirname } from "node:path";
+import type { Command } from "commander";
+import type { CertgateClient, DryRun } from "../../client/index.js";
+import { badInput } from "../../common/errors.js";
+import { writeFileAtomically } from "../../runtime/files.js";
+import { readCsr } from "../../x509/csr.js";
+import { toPem } from "../../x509/pem.js";
+import { describeCertificateText } from "../certificates/describe.js";
+import { connect } from "../connect.js";
+import { Exit } from "../exit.js";
+import { instant, keyValue, readInputFile, readJsonFile } from "../input.js";
+import { fields, print, printable, remark } from "../output.js";
+import { addNameOptions, firstName, makeKeyAndCsr, type NameOptions } from "./local-key.js";
+
+interface IssueOptions extends NameOptions {
+  csr?: string;
+  template?: string;
+  ca?: string;
+  validity?: string;
+  notBefore?: string;
+  notAfter?: string;
+  value?: Record<string, string>;
+  values?: string;
+  sda?: string;
+  apiPassthrough?: string;
+  idempotencyToken?: string;
+  dryRun?: boolean;
+  out?: string;
+  force?: boolean;
+}
+
+type Request = Omit<Parameters<CertgateClient["issueCertificate"]>[0], "dryRun">;
+
+async function keyAndCsr(
+  path: string | undefined,
+  options: IssueOptions,
+): Promise<{ csr: string; key?: string }> {
+  if ((path === undefined) === (firstName(options) === undefined)) {
+    throw badInput(
+      "invalid_request",
+      "Give either a CSR file, or names for a new key with --cn, --dns and the like",
+    );
+  }
+  if (path === undefined) return makeKeyAndCsr(options);
+  // Read here first, so that a private key given by mistake never leaves this machine.
+  return { csr: toPem("CERTIFICATE REQUEST", readCsr(await readInputFile(path)).der) };
+}
+
+async function buildRequest(csr: string, options: IssueOptions): Promise<Request> {
+  const json = (path: string | undefined): Promise<Record<string, unknown>> | undefined =>
+    path === undefined ? undefined : readJsonFile(path);
+  const { template, ca, validity, notBefore, notAfter, idempotencyToken } = options;
+  return {
+    ...{ csr, template, ca, validity, notBefore, notAfter, idempotencyToken },
+    values:
+      options.values || options.value ? { ...(await json(options.values)), ...options.value } : undefined,
+    subjectDirectoryAttributes: await json(options.sda),
+    apiPassthrough: await json(options.apiPassthrough),
+  };
+}
+
+interface OutputFiles {
+  certificate: string;
+  chain: string;
+  key: string | undefined;
+}
+
+/** Checked before anything is issued, so that a certificate is not made only to be lost. */
+async function outputFiles(
+  stem: string,
+  { hasKey, force }: { hasKey: boolean; force: boolean },
+): Promise<OutputFiles> {
+  const base = stem.replace(/\.(crt|pem|cer)$/, "");
+  const certificate = base === stem ? `${base}.crt` : stem;
+  const files = { certificate, chain: `${base}.chain.pem`, key: hasKey ? `${base}.key` : undefined };
+  if (files.key && existsSync(files.key) && !force) {
+    throw badInput(
+      "file_exists",
+      `${files.key} exists; choose another name with --out, or replace it with --force`,
+    );
+  }
+  await access(dirname(base), constants.W_OK).catch(() => {
+    throw badInput("file_unwritable", `Cannot write to the folder ${dirname(base)}`);
+  });
+  return files;
+}
+
+function describeDryRun({ explanation, draft, warnings }: DryRun): string {
+  const notes = warnings.map((warning) => `Warning: ${warning}`);
+  return [...[explanation, ...notes].map(printable), "", describeCertificateText(draft)].join("\n");
+}
+
+async function issue(csrPath: string | undefined, options: IssueOptions, command: Command): Promise<void> {
+  const { csr, key } = await keyAndCsr(csrPath ?? options.csr, options);
+  const request = await buildRequest(csr, options);
+  const client = await connect(command);
+  if (options.dryRun) {
+    const result = await client.issueCertificate({ ...request, dryRun: true });
+    if (result.decision !== "allowed") process.exitCode = Exit.denied;
+    return print(command, result, describeDryRun);
+  }
+
+  const stem =
+    options.out ??
+    firstName(options)
+      ?.replace(/[^\w.-]+/g, "_")
+      .replace(/^[.-]+/, "_");
+  const files =
+    stem === undefined ? undefined : await outputFiles(stem, { hasKey: !!key, force: !!options.force });
+  const issued = await client.issueCertificate(request);
+  for (const warning of issued.warnings) remark(`Warning: ${warning}`);
+  if (!files) return print(command, issued, () => (issued.certificate + issued.chain).trimEnd());
+
+  if (files.key && key) await writeFileAtomically(files.key, key, { mode: 0o600 });
+  await writeFileAtomically(files.certificate, issued.certificate);
+  await writeFileAtomically(files.chain, issued.chain);
+  print(command, { ...issued, files }, () =>
+    fields({
+      Serial: issued.serial,
+      Expires: issued.notAfter,
+      Certificate: files.certificate,
+      Chain: files.chain,
+      "Private key": files.key,
+    }),
+  );
+}
+
+const EXAMPLES = `
+Examples:
+  certgate issue --cn api.example.com --dns api.example.com
+  certgate issue device.csr --template EndEntityClientAuthCertificate --validity 40y > device.pem
+  certgate issue device.csr --dry-run`;
+
+export function addIssueCommands(program: Command): void {
+  const command = program
+    .command("issue")
+    .description("get a certificate for a CSR, or for a key made here")
+    .argument("[csr]", "a CSR file, or - for standard input")
+    .option("--csr <file>", "the same as the argument");
+  addNameOptions(command)
+    .option("--template <name>", "a name or ARN; EndEntityCertificate by default")
+    .option("--ca <arn>", "the issuing CA, if not the default one")
+    .option("--validity <span>", "such as 12h, 90d or 40y; 30d by default")
+    .option("--not-before <time>", "an RFC 3339 time or a date", instant)
+    .option("--not-after <time>", "instead of --validity", instant)
+    .option("--value <name=value>", "a value for one of the template's placeholders (repeatable)", keyValue)
+    .option("--values <file>", "the same, as a JSON object")
+    .option("--sda <file>", "Subject Directory Attributes, as JSON")
+    .option("--api-passthrough <file>", "AWS's ApiPassthrough, as JSON")
+    .option("--idempotency-token <token>", "makes it safe to send the same request again")
+    .option("--dry-run", "show the decision and the draft, and sign nothing")
+    .option(
+      "--out <name>",
+      "write NAME.crt, NAME.chain.pem and NAME.key; without it a CSR's result is printed",
+    )
+    .option("--force", "replace an existing key file")
+    .addHelpText("after", EXAMPLES)
+    .action(issue);
+}

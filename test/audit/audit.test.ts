@@ -1,0 +1,178 @@
+import { createHash } from "node:crypto";
+import { join } from "node:path";
+import { parse } from "csv-parse/sync";
+import { sql } from "drizzle-orm";
+import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
+import { checkpointAuditLog } from "../../src/authority/audit/checkpoints.js";
+import { toCsv } from "../../src/common/csv.js";
+import { runAsSystem } from "../../src/core/run.js";
+import { compilePolicy, evaluate } from "../../src/policy/index.js";
+import { allow } from "../support/api.js";
+import { startGateway } from "../support/gateway.js";
+import { makeCsr, tryOpenssl } from "../support/openssl.js";
+import { cliFor } from "../support/process.js";
+
+let gateway, admin, certgate, user, issued, saved;
+const ISSUE = "acm-pca:IssueCertificate";
+const run = async (...statements) => {
+  for (const statement of statements) await gateway.gateway.queries.execute(sql.raw(statement));
+};
+
+beforeAll(async () => {
+  gateway = await startGateway();
+  admin = gateway.admin;
+  certgate = cliFor(gateway);
+  user = await gateway.user([allow(ISSUE, { StringLike: { "pki:CommonName": "*.example.com" } })]);
+  issued = await user.client.issueCertificate({ csr: makeCsr().csr });
+  await admin.createAuditCheckpoint();
+  await user.client.issueCertificate({ csr: makeCsr({ subject: '/CN=Zoë\'s "phone"' }).csr }).catch(() => {});
+  await admin.createAuditCheckpoint();
+  await admin.listUsers();
+  saved = join(certgate.cwd, "checkpoint.json");
+  await certgate(["audit", "checkpoint", "--out", saved]);
+  await run(
+    "CREATE TABLE good_events AS TABLE audit_events",
+    "CREATE TABLE good_checkpoints AS TABLE audit_checkpoints",
+  );
+});
+afterAll(() => gateway.close());
+
+describe("an event", () => {
+  it("holds caller, source, policy version and enough to judge the request again", async () => {
+    const [event] = (await admin.listAuditEvents({ serial: issued.serial })).items;
+    expect(event).toMatchObject({
+      caller: user.arn,
+      sourceIp: "127.0.0.1",
+      protocol: "rest",
+      outcome: "allowed",
+    });
+    const [{ policy: name, version }] = event.detail.decision.statements;
+    const { document } = await admin.getPolicy({ name, version });
+    const replayed = evaluate(
+      { identity: [compilePolicy(document, { name })] },
+      { ...event, context: event.detail.context },
+    );
+    expect(replayed.decision).toBe("allowed");
+  });
+
+  it("names what an edit changed, and marks what was allowed but failed", async () => {
+    await admin.deleteUser({ name: "nobody" }).catch(() => {});
+    const { items } = await admin.listAuditEvents({ caller: "admin", hideReads: true });
+    expect(items[0]).toMatchObject({
+      action: "pki:DeleteUser",
+      outcome: "failed",
+      detail: { error: "user_not_found" },
+    });
+    expect(items.find(({ action }) => action === "pki:PutPolicy").detail.changes).toMatchObject([
+      { kind: "policy", name: user.name, version: 1 },
+    ]);
+  });
+
+  it("is recorded even if it holds text that Postgres refuses", async () => {
+    await runAsSystem(gateway.gateway, (call) => {
+      call.authorize({ action: "pki:GetSettings", resource: { arn: "*" } }).event.detail.note =
+        "\0 \ud800 \\u0000 😀";
+    });
+    const [event] = (await admin.listAuditEvents({ action: "pki:GetSettings" })).items;
+    expect(event.detail.note).toBe("\ufffd \ufffd \\u0000 😀");
+  });
+});
+
+describe("an export", () => {
+  it("can be checked against a checkpoint with nothing but SHA-256 and OpenSSL", async () => {
+    const {
+      items: [first],
+      publicKey,
+    } = await admin.listAuditCheckpoints();
+    const lines = (await admin.exportAuditEvents({ limit: first.eventCount })).trimEnd().split("\n");
+    const sha256 = (data) => createHash("sha256").update(data).digest();
+    const digest = sha256(Buffer.concat(lines.map(sha256))).toString("hex");
+    const statement = `certgate audit checkpoint v1\n1\n${first.at}\n${first.lastEventId}\n${lines.length}\n${digest}\n${"0".repeat(64)}\n`;
+    const files = { statement, key: publicKey, signature: Buffer.from(first.signature, "base64") };
+    expect(
+      tryOpenssl(["dgst", "-sha256", "-verify", "key", "-signature", "signature", "statement"], files).output,
+    ).toBe("Verified OK\n");
+  });
+
+  it("gives CSV that a parser reads back", async () => {
+    const { stdout } = await certgate(["audit", "export", "--format", "csv", "--outcome", "denied"]);
+    const rows = parse(stdout, { columns: true });
+    expect(rows).toHaveLength(1);
+    expect(JSON.parse(rows[0].detail).context["pki:CommonName"]).toBe('Zoë\'s "phone"');
+  });
+
+  it.each(["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1", "＝1"])(
+    "keeps %j from becoming a formula",
+    (cell) => {
+      expect(parse(toCsv([[cell, 5]]))).toEqual([[`'${cell}`, "5"]]);
+    },
+  );
+});
+
+describe("certgate audit verify", () => {
+  afterEach(() =>
+    run(
+      "TRUNCATE audit_events, audit_checkpoints",
+      "INSERT INTO audit_events TABLE good_events",
+      "INSERT INTO audit_checkpoints TABLE good_checkpoints",
+    ),
+  );
+  const verify = () => certgate(["audit", "verify", "--checkpoint", saved]);
+
+  it("passes an untouched log", async () => {
+    expect(await verify()).toMatchObject({ code: 0, stdout: expect.stringContaining("is intact") });
+    expect(await admin.verifyAuditLog()).toMatchObject({ intact: true, checkpoints: 3 });
+  });
+
+  const swap = [
+    "UPDATE audit_events SET id = -id WHERE id IN (4, 5)",
+    "UPDATE audit_events SET id = 9 + id WHERE id < 0",
+  ];
+  it.each([
+    [
+      "a changed column",
+      ["UPDATE audit_events SET caller = 'someone' WHERE id = 4"],
+      "Event 4 under checkpoint 1 was changed",
+    ],
+    [
+      "a changed detail",
+      ["UPDATE audit_events SET detail = '{}' WHERE id = 5"],
+      "Event 5 under checkpoint 1 was changed",
+    ],
+    ["a removed event", ["DELETE FROM audit_events WHERE id = 4"], "were removed, before event 5"],
+    ["two events swapped", swap, "Event 4 under checkpoint 1 was changed or moved"],
+    [
+      "a rewritten checkpoint",
+      ["UPDATE audit_checkpoints SET digest = previous WHERE number = 2"],
+      "Checkpoint 2 was changed",
+    ],
+    ["a removed checkpoint", ["DELETE FROM audit_checkpoints WHERE number = 2"], "Checkpoint 2 was removed"],
+  ])("detects %s, as does the gateway's own check", async (_, tampering, message) => {
+    await run(...tampering);
+    expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining(message) });
+    expect((await admin.verifyAuditLog()).problems.join()).toContain(message);
+  });
+
+  it("needs a saved checkpoint once events are signed again, which the instance logs as an error", async () => {
+    const { number, digest } = await admin.createAuditCheckpoint();
+    gateway.logs.length = 0;
+    const losses = () => gateway.logs.filter(({ message }) => message === "audit checkpoint lost");
+    await checkpointAuditLog(gateway.gateway);
+    expect(losses()).toEqual([]);
+
+    await run("DELETE FROM audit_checkpoints", "UPDATE audit_events SET caller = 'someone' WHERE id = 4");
+    await admin.createAuditCheckpoint();
+    expect(losses()).toMatchObject([{ level: "error", checkpoint: { number, digest } }]);
+    expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining("cut off") });
+  });
+
+  it("detects a cut-off tail, also after the gateway has signed on", async () => {
+    await run(
+      "DELETE FROM audit_checkpoints WHERE number = 3",
+      "DELETE FROM audit_events WHERE id > (SELECT max(last_event_id) FROM audit_checkpoints)",
+    );
+    expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining("cut off") });
+    await admin.createAuditCheckpoint();
+    expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining("written anew") });
+  });
+});
