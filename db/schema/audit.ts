@@ -1,7 +1,7 @@
 import { bigint, integer, pgTable, text } from "drizzle-orm/pg-core";
 import { bytea, instant } from "./columns.js";
 
-/** Each signs the events after the one before, up to `lastEventId`. docs/audit.md gives the format. */
+/** Each signs the events after the one before, up to `lastEventId`. docs/reference/audit.md gives the format. */
 export const auditCheckpoints = pgTable("audit_checkpoints", {
   number: bigint("number", { mode: "number" }).primaryKey(),
   at: instant("at").notNull(),

@@ -74,7 +74,9 @@ function spawnCertgate(line, input) {
 
 describe("certgate cms", () => {
   it("runs every command in the manual", async () => {
-    const lines = readFileSync(fromRoot("docs/cms.md"), "utf8").match(/^(?:certgate|openssl) cms .*$/gm);
+    const lines = readFileSync(fromRoot("docs/reference/cms.md"), "utf8").match(
+      /^(?:certgate|openssl) cms .*$/gm,
+    );
     for (const line of lines) {
       const [program, ...args] = line.split(" ");
       if (program === "certgate") await certgate(args.join(" "));

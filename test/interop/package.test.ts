@@ -89,14 +89,17 @@ describe("a newcomer", () => {
     await whileServing(clone, "npm start", (commands) => issueAndBeDenied(clone, commands));
   });
 
-  it("installs the packed tarball, and follows docs/api.md", { timeout: SLOW }, async () => {
+  it("installs the packed tarball, and follows docs/reference/api.md", { timeout: SLOW }, async () => {
     const tarball = join(clone, await shell(clone, "npm pack --silent"));
     const project = scratchFolder();
     await shell(project, `npm init -y && npm install --omit=optional ${tarball}`);
     await whileServing(project, "npx certgate serve", async (commands) => {
       await issueAndBeDenied(project, commands);
-      writeFileSync(join(project, "example.mjs"), codeBlocks("docs/api.md", "js")[0]);
-      const output = await shell(project, `${codeBlocks("docs/api.md", "sh")[0]}\nnode example.mjs`);
+      writeFileSync(join(project, "example.mjs"), codeBlocks("docs/reference/api.md", "js")[0]);
+      const output = await shell(
+        project,
+        `${codeBlocks("docs/reference/api.md", "sh")[0]}\nnode example.mjs`,
+      );
       expect(output).toMatch(/BEGIN CERTIFICATE.*[0-9a-f]{32} implicitDeny$/s);
     });
   });

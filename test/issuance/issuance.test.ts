@@ -256,7 +256,7 @@ describe("a name outside the policy", () => {
     expect(items).toMatchObject([{ caller: user.arn, outcome: "denied", action: ISSUE }]);
   });
 
-  it("includes wildcard names, if the policy denies them as docs/policies.md shows", async () => {
+  it("includes wildcard names, if the policy denies them as docs/reference/policies.md shows", async () => {
     const { client } = await gateway.user([
       allow(ISSUE),
       deny(ISSUE, { "ForAnyValue:StringLike": { "pki:DnsNames": "${*}.*" } }),

@@ -29,7 +29,7 @@ describe.each(starters)("the starter %s", (name) => {
 });
 
 describe("the JSON Schema", () => {
-  it("is current in policies/ (docs/policies.md says how to write it anew)", () => {
+  it("is current in policies/ (docs/reference/policies.md says how to write it anew)", () => {
     expect(read("policy.schema.json")).toEqual(policyJsonSchema());
   });
 

@@ -5,7 +5,7 @@ import { packagePath } from "../../src/runtime/package-files.js";
 import { CLI, run } from "./process.js";
 import { scratchFolder } from "./scratch.js";
 
-/** The `sh` blocks of a page such as "docs/factory.md". One right below the line `<!-- not run -->` is left out. */
+/** The `sh` blocks of a page such as "docs/guides/factory-line.md". One right below the line `<!-- not run -->` is left out. */
 export function shellBlocks(page) {
   const blocks = readFileSync(packagePath(page), "utf8").matchAll(
     /(<!-- not run -->\n+)?^```sh\n(.*?)^```$/gms,

@@ -64,7 +64,7 @@ async function restore(
   );
   if (!options.check) {
     remark(
-      `Whatever happened after ${summary.createdAt} is undone, revocations and removed keys too. Redo those before you serve: see docs/backup.md.`,
+      `Whatever happened after ${summary.createdAt} is undone, revocations and removed keys too. Redo those before you serve: see docs/reference/backup.md.`,
     );
   }
 }
