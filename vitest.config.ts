@@ -6,6 +6,9 @@ export default defineConfig({
     exclude: ["test/interop/**"],
     setupFiles: ["test/support/setup.ts"],
     maxWorkers: "100%",
+    // Loading the source and compiling Postgres cost more than most files' tests, so a worker does each once.
+    // Files therefore share modules: see test/support/setup.ts.
+    isolate: false,
     testTimeout: 60_000,
     hookTimeout: 120_000,
   },
