@@ -11,11 +11,14 @@ import {
   reachesResource,
   redactResourceTags,
 } from "../policy/index.js";
+import { cachedPer } from "../store/config.js";
 
 /** What an action is done to. One that does not exist is just its ARN. */
 export interface Resource {
   arn: string;
   tags?: Tags | undefined;
+  /** Further keys that describe it. Like its tags, a stranger must not learn them. */
+  keys?: RequestContext | undefined;
   /** A CA's resource policy, or a role's trust policy. */
   policy?: Policy | undefined;
 }
@@ -46,9 +49,13 @@ export function joinKeys(
   return { __proto__: Object.prototype as never, ...first, ...second, ...third };
 }
 
+const keysOfResource = cachedPer(({ tags = {}, keys }: Resource) =>
+  joinKeys(tagKeys("aws:ResourceTag", tags), keys),
+);
+
 /** The one authorization check. */
 export function judge(caller: Caller, { action, resource, context: requestKeys }: Access): Judgement {
-  const resourceKeys = resource.tags && tagKeys("aws:ResourceTag", resource.tags);
+  const resourceKeys = keysOfResource(resource);
   const context = joinKeys(requestKeys, resourceKeys, caller.context);
   const hasPolicy = resource.policy !== undefined && caller.identity.type !== "system";
   const policies = hasPolicy

@@ -2,6 +2,7 @@ import { canonicalKey } from "./catalogue/subject.js";
 import type { Clue } from "./clue.js";
 import type { Context, ContextEntry } from "./context.js";
 import type { Glob } from "./glob.js";
+import { HOST_NAMES_KEY, testMakerFor } from "./hosts.js";
 import type { Operator } from "./operators.js";
 import type { Located, Path } from "./problem.js";
 import { parseArn } from "./scalars.js";
@@ -43,7 +44,7 @@ export class Condition implements Test {
     const written = values.map((value) => value.written).sort();
     this.signature = JSON.stringify([this.operator.name, this.key, syntax.variables, written]);
     this.reads = [this.key, ...values.flatMap((value) => value.variables.map(({ key }) => key))];
-    this.matcherFor = compileValues(values, comparison.makeTest);
+    this.matcherFor = compileValues(values, testMakerFor(this.key, this.operator));
   }
 
   run(context: Context): Truth {
@@ -67,6 +68,8 @@ export class Condition implements Test {
   clue(): Clue | undefined {
     const { name, negated, comparison } = this.operator;
     const isArn = comparison.type === "Arn";
+    // A wildcard name can match a pattern with which it shares no text.
+    if (this.key === HOST_NAMES_KEY) return undefined;
     if (negated || name.includes("IgnoreCase") || (comparison.type !== "String" && !isArn)) return undefined;
     const values = this.values.map(({ value }) => value);
     const anchors = anchorsOf(values);

@@ -44,12 +44,15 @@ const MAX_PARSED = 1000;
 /** One request's resource and keys. Policies read few of the keys, so each is normalised when first asked for. */
 export class Context {
   readonly resource: string;
+  /** The same request under the caller's other name, if it has one. Only variables read it. */
+  readonly alias: Context | undefined;
   private readonly keys: readonly string[];
   private readonly values: readonly (RequestContext[string] | undefined)[];
   private readonly entries = new Map<string, ContextEntry | undefined>();
 
-  constructor(resource: string, given: RequestContext) {
+  constructor(resource: string, given: RequestContext, alias?: RequestContext) {
     this.resource = resource;
+    this.alias = alias && new Context(resource, { ...given, ...alias });
     this.keys = Object.keys(given).map(canonicalKey);
     this.values = Object.values(given);
     const wrong = this.values.findIndex((value) => value !== undefined && !isValue(value));

@@ -14,6 +14,8 @@ export interface AccessRequest {
   resource: string;
   context: RequestContext;
   principal?: RequestPrincipal | undefined;
+  /** Second values for some keys. A value with such a key as a variable matches if it does under either. */
+  alias?: RequestContext | undefined;
 }
 
 export interface PolicySet {
@@ -56,7 +58,7 @@ function crossesAccounts({ principal, resource }: AccessRequest): boolean {
 }
 
 function viewLayers(policies: PolicySet, request: AccessRequest, assumption?: Assumption): Layers {
-  const context = new Context(request.resource, request.context);
+  const context = new Context(request.resource, request.context, request.alias);
   const question: Question = { action: request.action, principal: request.principal, context, assumption };
   const { guardrails = [], resource, identity, boundary, session } = policies;
   const limits: LayerView[] = [];
@@ -119,8 +121,17 @@ function describe(outcome: Outcome, layers: Layers): Decision {
 
 /** Decides a request and says why. Never throws: an error denies. */
 export function evaluate(policies: PolicySet, request: AccessRequest): Decision {
+  return evaluateAssuming(policies, request, undefined);
+}
+
+/** The same, where the tests that read an unknown key all turn out in favour of one effect. */
+export function evaluateAssuming(
+  policies: PolicySet,
+  request: AccessRequest,
+  assumption: Assumption | undefined,
+): Decision {
   try {
-    const layers = viewLayers(policies, request);
+    const layers = viewLayers(policies, request, assumption);
     return describe(decide(layers, policies, request), layers);
   } catch (error) {
     return { decision: "implicitDeny", statements: [], nearMisses: [], error: messageOf(error) };

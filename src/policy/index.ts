@@ -8,6 +8,14 @@ export {
 } from "./catalogue/actions.js";
 export { CONDITION_KEYS, type ConditionKeyInfo, type KeyType } from "./catalogue/keys.js";
 export { canonicalKey } from "./catalogue/subject.js";
+export {
+  isKeyOf,
+  type KeySource,
+  keysOf,
+  SUPPLIED_KEYS,
+  sourcesOf,
+  supplies,
+} from "./catalogue/supplied-keys.js";
 export { type CheckOptions, checkPolicy, type Finding, findingSchema } from "./check.js";
 export type { TemplateFacts } from "./checks/review.js";
 export { type CompileOptions, compilePolicy } from "./compile.js";
@@ -23,6 +31,7 @@ export {
 export {
   type AccessRequest,
   evaluate,
+  evaluateAssuming,
   evaluatePartial,
   type PartialDecision,
   type PolicySet,

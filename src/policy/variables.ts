@@ -118,9 +118,10 @@ export function compileValues(
     const tests = fixed.length > 0 ? [anyFixed] : [];
     let someAbsent = false;
     for (const value of varying) {
-      const glob = resolveValue(value, context);
-      if (glob === "absent") someAbsent = true;
-      else tests.push(glob === "unreadable" ? inDoubt : (makeTest(glob) ?? inDoubt));
+      const views = context.alias ? [context, context.alias] : [context];
+      const globs = views.map((view) => resolveValue(value, view)).filter((glob) => glob !== "absent");
+      if (globs.length === 0) someAbsent = true;
+      for (const glob of globs) tests.push(glob === "unreadable" ? inDoubt : (makeTest(glob) ?? inDoubt));
     }
     const matches = anyOf(tests);
     if (!someAbsent) return matches;

@@ -21,6 +21,7 @@ export {
   valuesJsonSchema,
 } from "./describe.js";
 export { type Draft, type DraftRequest, draftCertificate } from "./draft.js";
+export { nameKeys } from "./name-keys.js";
 export type { PolicyKeys } from "./policy-keys.js";
 export { previewTemplate, type TemplatePreview, templatePreviewSchema } from "./preview.js";
 export type { Passthrough, Template } from "./template.js";

@@ -9,6 +9,7 @@ import { AttributeOid, attributeName, ExtensionOid, OtherNameOid } from "../x509
 import type { PublicKey } from "../x509/public-key.js";
 import type { ExtensionFacts } from "./lint-extensions.js";
 import type { SourcedExtension } from "./merge.js";
+import { nameKeys } from "./name-keys.js";
 import type { Template } from "./template.js";
 import type { ValidityPeriod } from "./validity.js";
 
@@ -70,7 +71,7 @@ export function readPolicyKeys(draft: DraftFacts): PolicyKeys {
     for (const value of values) append(key, elementText(value));
   }
   for (const [placeholder, value] of draft.values) keys[`pki:Value/${placeholder}`] = value;
-  return keys;
+  return Object.assign(keys, nameKeys(keys));
 }
 
 type Append = (key: string, value: string) => void;

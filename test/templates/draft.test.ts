@@ -122,6 +122,19 @@ describe("policy keys", () => {
     expect(draft(BLANK, { csr, ...request, validity: "25h" }).policyKeys).toEqual({
       "acm-pca:TemplateArn": `arn:aws:acm-pca:::template/${BLANK}/V1`,
       "pki:Passthrough": "api-csr",
+      "pki:HostNames": ["*.example.com"],
+      "pki:Names": [
+        ...[
+          "ou:a",
+          "ou:b",
+          "cn:Host",
+          "email:Ann@example.com",
+          "email:bob@example.com",
+          "email:jörg@example.com",
+        ],
+        ...["dns:*.example.com", "ip:2001:db8::1", "uri:spiffe://example.com/Api%2Fx", "directoryname:CN=x"],
+        ...["registeredid:1.2.3", "edipartyname:"],
+      ],
       "pki:CommonName": "Host",
       "pki:Subject/CN": "Host",
       "pki:Subject/OU": ["a", "b"],

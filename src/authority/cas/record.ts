@@ -127,7 +127,8 @@ function lookUpCa(config: Config, reference: string): CaResource {
   // Under another region or account it is another resource, or a Deny on the true ARN could be dodged.
   const ca = arn === caArn(config, id) ? config.get(CAS, id) : undefined;
   const policy = ca && config.get(RESOURCE_POLICIES, arn);
-  return { arn, ca, tags: ca?.body.tags, policy: policy && resourcePolicyOf(policy) };
+  const keys = ca && { "pki:IssuerIsRoot": String(ca.body.type === "ROOT") };
+  return { arn, ca, tags: ca?.body.tags, keys, policy: policy && resourcePolicyOf(policy) };
 }
 
 export function caNotFound(arn: string): GatewayError {

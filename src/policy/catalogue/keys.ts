@@ -65,6 +65,13 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   single("pki:Passthrough", "String", "What the template copies from the request", {
     values: ["none", "csr", "api", "api-csr"],
   }),
+  list("pki:Names", "String", "Everything that names the holder, each as `kind:value`; never empty"),
+  list(
+    "pki:HostNames",
+    "String",
+    "The hosts that a TLS client could accept it for, in lower case; a wildcard stands for each that it covers",
+    { format: "lowerCase" },
+  ),
   single("pki:CommonName", "String", "The subject's common name"),
   single("pki:Subject/", "String", "A subject attribute, by name or OID"),
   list("pki:DnsNames", "String", "DNS names in the SAN, in lower case", { format: "lowerCase" }),
@@ -95,6 +102,7 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   single("pki:ValidityDays", "Numeric", "Days from now to notAfter, rounded up"),
   single("pki:BackdateMinutes", "Numeric", "Minutes from notBefore to now, rounded up"),
   single("pki:IsCa", "Bool", "Whether the certificate is a CA's"),
+  single("pki:IssuerIsRoot", "Bool", "Whether the CA is a root"),
   single("pki:KeyAlgorithm", "String", "The subject's kind of key", { values: ["RSA", "EC", "Ed25519"] }),
   single("pki:KeySize", "Numeric", "The size of the subject's key in bits"),
   single("pki:ServerKeygen", "Bool", "Whether the gateway generates the subject's key"),
