@@ -57,8 +57,15 @@ const issuedItem = z.object({
   certificate: z.string().describe("PEM"),
   warnings: z.array(z.string()).optional(),
   replayed: z.literal(true).optional().describe("An earlier sending of this batch issued it"),
+  unusable: z
+    .literal(true)
+    .optional()
+    .describe("Since it was issued it was revoked, expired or had its key exposed; the warnings say which"),
   encryptedKey: z.string().optional().describe("A generated key: PKCS#8 inside CMS, as PEM"),
-  keyErased: z.literal(true).optional().describe("Its generated key was acknowledged, or kept for 30 days"),
+  keyErased: z
+    .literal(true)
+    .optional()
+    .describe("Its generated key was acknowledged, kept for 30 days, or encrypted to a compromised key"),
 });
 
 export const batchSummarySchema = z.object({
@@ -120,7 +127,9 @@ export const batchEndpoints = {
     summary: "Read a batch's outcome, manifest and receipt",
     input: z.strictObject({ id: batchId }),
     output: batchSummarySchema.extend({
-      items: z.array(z.union([issuedItem.pick({ id: true, serial: true, warnings: true }), failedItem])),
+      items: z.array(
+        z.union([issuedItem.pick({ id: true, serial: true, warnings: true, unusable: true }), failedItem]),
+      ),
       manifest,
       receipt: z.string().optional().describe("The station's signed receipt for that manifest, as PEM"),
     }),

@@ -99,6 +99,27 @@ describe("IssueCertificate", () => {
     expect(await textWith("EndEntityCertificate")).not.toContain("DNS:api.example.com");
   });
 
+  it("says so when a token returns a revoked certificate", async () => {
+    const { accessKeyId, secretAccessKey } = await server.user([allow("acm-pca:*")]);
+    const client = new AwsClient({ accessKeyId, secretAccessKey, service: "acm-pca", region: "us-east-1" });
+    const body = JSON.stringify({
+      ...sub,
+      Csr: Buffer.from(csr).toString("base64"),
+      SigningAlgorithm: (await described(sub)).CertificateAuthorityConfiguration.SigningAlgorithm,
+      Validity: { Type: "DAYS", Value: 1 },
+      IdempotencyToken: "revoked",
+    });
+    const headers = {
+      "x-amz-target": "ACMPrivateCA.IssueCertificate",
+      "content-type": "application/x-amz-json-1.1",
+    };
+    const send = async () => (await client.fetch(`${server.url}/`, { headers, body })).json();
+    const first = await send();
+    expect(Object.keys(first)).toEqual(["CertificateArn"]);
+    await server.admin.revokeCertificate({ serial: first.CertificateArn.split("/").at(-1) });
+    expect(await send()).toEqual({ ...first, certgateWarning: expect.stringContaining("was revoked") });
+  });
+
   it("keeps a token for five minutes, for its own caller", async () => {
     const issueAs = async (client) =>
       (await issueAndFetch(client, sub, csr, { IdempotencyToken: "1234" })).arn;

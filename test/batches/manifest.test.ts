@@ -2,6 +2,7 @@ import { createHash, createPrivateKey, X509Certificate } from "node:crypto";
 import { sql } from "drizzle-orm";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { runScheduledJobs } from "../../src/authority/operations/jobs.js";
+import { checkReply } from "../../src/cli/batches/check-reply.js";
 import { verifyBatchManifest } from "../../src/cms/batch-manifest.js";
 import { signAttached } from "../../src/cms/index.js";
 import { DAY } from "../../src/common/time.js";
@@ -324,6 +325,22 @@ describe("a generated key", () => {
     expect((await station.client.createBatch(batch)).items).toEqual([
       { ...rest, replayed: true, keyErased: true },
     ]);
+  });
+
+  it("is withheld from a resend once its recipient's key is compromised, and only then", async () => {
+    const [stolen, retired] = [await identityOf(admin), await identityOf(admin)];
+    const batch = keyless({ encryptTo: stolen.certificate });
+    batch.items.push({ id: "b", generateKey: { encryptTo: retired.certificate } });
+    const [{ encryptedKey: _withheld, ...a }, b] = (await station.client.createBatch(batch)).items;
+    await admin.revokeCertificate({ serial: stolen.serial, reason: "keyCompromise" });
+    await revoke(retired);
+    const reply = await station.client.createBatch(batch);
+    const warnings = [expect.stringContaining("withheld"), ...(a.warnings ?? [])];
+    expect(reply.items).toEqual([
+      { ...a, replayed: true, keyErased: true, unusable: true, warnings },
+      { ...b, replayed: true },
+    ]);
+    expect(await checkReply(batch, reply, { anchors: [] })).toBeDefined();
   });
 
   it("outlasts a receipt for an earlier revision", async () => {

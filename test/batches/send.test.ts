@@ -165,6 +165,16 @@ describe("sending a batch again", () => {
     await expect(station.client.createBatch(batch)).rejects.toMatchObject({ status: 403 });
   });
 
+  it("marks what was since revoked, as does reading it", async () => {
+    const batch = batchOf(await itemsFor(2));
+    const { id, items } = await admin.createBatch(batch);
+    await admin.revokeCertificate({ serial: items[1].serial, reason: "superseded" });
+    for (const reply of [await admin.createBatch(batch), await admin.getBatch({ id })]) {
+      expect(reply.items.map(({ unusable }) => unusable)).toEqual([undefined, true]);
+      expect(reply.items[1].warnings[0]).toMatch(/was revoked at .*superseded/);
+    }
+  });
+
   it("returns what was issued after its template is retired", async () => {
     await admin.putTemplate({ name: "Brief", base: "EndEntityCertificate" });
     const batch = batchOf(await itemsFor(1), { template: "Brief" });

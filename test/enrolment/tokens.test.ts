@@ -38,6 +38,12 @@ describe("an enrolment token", () => {
     );
   });
 
+  it("does not get its certificate again once that is revoked", async () => {
+    const token = await makeToken();
+    await gateway.admin.revokeCertificate({ serial: (await spend(token)).serial });
+    expect(await spend(token)).toMatchObject({ status: 401, code: "enrolment_token_used" });
+  });
+
   it("is won by one of several racing devices", async () => {
     const token = await makeToken({ device: "raced" });
     const requests = Array.from({ length: 6 }, () => makeCsr({ subject: "/CN=raced" }).csr);

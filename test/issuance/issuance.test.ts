@@ -316,6 +316,25 @@ describe("an idempotency token", () => {
     );
   });
 
+  it("warns when the certificate that it returns is no longer good", async () => {
+    const request = { csr: makeCsr().csr, validity: "1d" };
+    const send = (idempotencyToken) => admin.issueCertificate({ ...request, idempotencyToken });
+    const [first, sibling] = [await send("lapsing"), await send("sibling")];
+    expect(await send("lapsing")).toEqual(first);
+    gateway.shiftClock(2 * 86_400_000);
+    const late = await send("lapsing");
+    gateway.shiftClock(0);
+    expect(late.warnings[0]).toContain("expired at");
+
+    await admin.revokeCertificate({ serial: first.serial, reason: "keyCompromise" });
+    const warned = (pattern) => [expect.stringMatching(pattern), ...first.warnings];
+    expect(await send("lapsing")).toEqual({ ...first, warnings: warned(/was revoked at .*keyCompromise/) });
+    expect(await send("sibling")).toEqual({
+      ...sibling,
+      warnings: warned(/has a key that was since revoked/),
+    });
+  });
+
   it("lasts 30 days", async () => {
     const request = { csr, idempotencyToken: "month" };
     const { serial } = await admin.issueCertificate(request);

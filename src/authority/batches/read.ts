@@ -7,7 +7,9 @@ import { numericCursor } from "../../core/listing.js";
 import type { Config } from "../../store/config.js";
 import { toPem } from "../../x509/pem.js";
 import { callerArn } from "../certificates/lookup.js";
+import { findLapses } from "../issuance/lapses.js";
 import { authorizeOnBatch, batchAccess, batchArn } from "./authorization.js";
+import { cautionsFor } from "./resend.js";
 import { type BatchHeader, findManifest, isIssued, searchBatches } from "./store.js";
 
 type Api = typeof batchEndpoints;
@@ -32,10 +34,14 @@ export function summaryOf(config: Config, batch: BatchHeader): BatchSummary {
 export async function getBatch(call: Call, { id }: Input<Api["getBatch"]>): Promise<Output<Api["getBatch"]>> {
   const { batch } = await authorizeOnBatch(call, "pki:GetBatch", id);
   const stored = await findManifest(call.gateway.queries, batch);
+  // Only a resend names the keys' recipients, and only a resend returns keys.
+  const aftermath = { lapses: await findLapses(call, { batchId: batch.id }), exposed: new Set<string>() };
   return {
     ...summaryOf(call.config, batch),
     items: batch.outcomes.map((outcome) =>
-      isIssued(outcome) ? { id: outcome.id, serial: outcome.serial, warnings: outcome.warnings } : outcome,
+      isIssued(outcome)
+        ? { id: outcome.id, serial: outcome.serial, ...cautionsFor(outcome, aftermath) }
+        : outcome,
     ),
     manifest: stored && toPem("CMS", stored.manifest),
     receipt: stored?.receipt ? toPem("CMS", stored.receipt) : undefined,

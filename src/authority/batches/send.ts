@@ -15,6 +15,7 @@ import { authorizeResend } from "./authorization.js";
 import { type Attempt, type BatchInput, ItemSigner, type SignedItem } from "./items.js";
 import { summaryOf } from "./read.js";
 import { type RecordedBatch, recordSending } from "./record.js";
+import { type Aftermath, aftermathOf, cautionsFor } from "./resend.js";
 import { type ManifestSigner, manifestSignerFor } from "./signer.js";
 import { type Batch, findBatch, findManifest, isIssued, type NewBatch } from "./store.js";
 
@@ -42,16 +43,18 @@ export async function sendBatch(call: Call, input: BatchInput): Promise<BatchRep
   const missing = [...input.items.keys()].filter((index) => !isIssued(begun?.outcomes[index]));
   const attempts = await new ItemSigner(call, input, { batchId: id, ca: header.caArn }).signEach(missing);
   const signedItems = [...attempts.values()].filter(isSigned);
+  let recorded: RecordedBatch;
   try {
     const [first] = signedItems;
     const signer = first
       ? await manifestSignerFor(call, first.signed.ca)
       : begun && (await replacementSigner(call, begun));
-    return replyFor(call, await recordSending(call, { header, input, attempts, signer }));
+    recorded = await recordSending(call, { header, input, attempts, signer });
   } catch (error) {
     for (const { signed } of signedItems) discard(call, signed, error);
     throw error;
   }
+  return replyFor(call, recorded, await aftermathOf(call, input, recorded));
 }
 
 function isSigned(attempt: Attempt): attempt is SignedItem {
@@ -68,18 +71,18 @@ async function replacementSigner(call: Call, batch: Batch): Promise<ManifestSign
   return ca && caStatus(ca, now) === "ACTIVE" ? manifestSignerFor(call, ca) : undefined;
 }
 
-function replyFor({ config }: Call, recorded: RecordedBatch): BatchReply {
+function replyFor({ config }: Call, recorded: RecordedBatch, aftermath: Aftermath): BatchReply {
   const { batch, certificates, encryptedKeys, added, manifest } = recorded;
   const ca = batch.issuedCount > 0 ? findCa(config, batch.caArn).ca : undefined;
   const items = batch.outcomes.map((outcome): BatchReply["items"][number] => {
     if (!isIssued(outcome)) return outcome;
-    const { id, serial, warnings, keyHash } = outcome;
-    const encryptedKey = encryptedKeys.get(serial);
+    const { id, serial, keyHash } = outcome;
+    const encryptedKey = aftermath.exposed.has(serial) ? undefined : encryptedKeys.get(serial);
     return {
       id,
       serial,
       certificate: toPem("CERTIFICATE", certificates.get(serial) as Buffer),
-      warnings,
+      ...cautionsFor(outcome, aftermath),
       replayed: added.has(serial) ? undefined : true,
       encryptedKey,
       keyErased: keyHash && !encryptedKey ? true : undefined,

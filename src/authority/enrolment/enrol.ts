@@ -48,7 +48,10 @@ export async function issueTo(
     fingerprint: toBase64(draft.publicKey.der) + namesKey(draft),
   };
   try {
-    return await issue(call, { ...request, idempotency });
+    const issued = await issue(call, { ...request, idempotency });
+    if (!issued.lapse) return issued;
+    // The reply has no place for a warning, and the device would install what it got.
+    throw unauthenticated("enrolment_token_used", `The enrolment token is used up. ${issued.lapse}`);
   } catch (error) {
     if (!(error instanceof GatewayError && error.code === "idempotency_conflict")) throw error;
     throw unauthenticated("enrolment_token_used", "The enrolment token was used up by another request");

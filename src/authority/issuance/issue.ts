@@ -16,6 +16,7 @@ import type { Ca } from "../cas/record.js";
 import { quotaClaims, quotaExceeded } from "../limits/enforcement.js";
 import { type Clearance, clearWithCa } from "./clearance.js";
 import { tokenClaim } from "./idempotency.js";
+import { findLapses } from "./lapses.js";
 import { type IssueRequest, isFile, propose } from "./proposal.js";
 
 /** A certificate whose record is committed. Only this may leave the gateway. */
@@ -29,6 +30,8 @@ export interface IssuedCertificate {
   warnings: readonly string[];
   /** An earlier request with the same idempotency token made it. */
   replayed: boolean;
+  /** Why a replayed certificate is no longer good. It is the first of the warnings too. */
+  lapse?: string | undefined;
 }
 
 /** Signed, but not yet recorded. It lets go of CSR and draft, since a batch holds a thousand of these. */
@@ -122,7 +125,8 @@ async function release(
     const first = await findCertificate(call.gateway.queries, refusal.serial);
     if (!first) throw new Error(`The certificate ${refusal.serial} of an idempotency token is missing`);
     entry.event.detail.replayOf = first.serial;
-    return { ...first, warnings, replayed: true };
+    const lapse = (await findLapses(call, { serial: first.serial })).get(first.serial);
+    return { ...first, warnings: lapse ? [lapse, ...warnings] : warnings, replayed: true, lapse };
   }
   const error = refusalError(call, refusal);
   discard(call, signed, error);

@@ -108,12 +108,13 @@ export class BatchRun {
     folder.writeBatch(reply);
     for (const [index, item] of reply.items.entries()) {
       if ("error" in item) continue;
-      const { serial, warnings, keyErased } = item;
+      const { serial, warnings, unusable, keyErased } = item;
       const files = folder.writeDevice(stems[index] as string, item);
       tally.receive(request.items[index] as BatchItem, request, {
         ...files,
         serial,
         warnings,
+        unusable,
         keyErased,
         batchId: reply.id,
       });

@@ -9,6 +9,7 @@ export interface Received {
   certificateFile: string;
   keyFile?: string | undefined;
   warnings?: string[] | undefined;
+  unusable?: boolean | undefined;
   keyErased?: boolean | undefined;
 }
 
@@ -61,6 +62,10 @@ export class Tally {
     if (!received) {
       const fault = "fault" in device ? device.fault : (this.#renaming(device.item) ?? this.#refused.get(id));
       return { id, source, ...fault, status: fault ? "failed" : "pending" };
+    }
+    if (received.unusable) {
+      const detail = [...(received.warnings ?? []), REISSUE].join(". ");
+      return { ...received, id, source, code: "certificate_unusable", detail, status: "failed" };
     }
     if (received.keyErased) return { ...received, id, source, ...KEY_ERASED, status: "failed" };
     const isChanged = "item" in device && fingerprintOf(device.item, this.#shared) !== received.fingerprint;

@@ -50,7 +50,11 @@ const IssueCertificate = operation(
           ? undefined
           : fiveMinuteToken(token, { scope: "aws", request: canonicalJson(asked) }),
     });
-    return { CertificateArn: certificateArn(call.config, issued) };
+    return {
+      CertificateArn: certificateArn(call.config, issued),
+      // AWS's reply has no place for it, and its SDKs skip a member that they do not know.
+      certgateWarning: issued.lapse,
+    };
   },
   { optimistic: true },
 );
