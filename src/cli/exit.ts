@@ -2,7 +2,7 @@ import { CommanderError } from "commander";
 import { CertgateError } from "../client/index.js";
 import { GatewayError, messageOf } from "../common/errors.js";
 import { driverError } from "../store/database.js";
-import { printable } from "./output.js";
+import { writeErrorLine, writeLine } from "./terminal.js";
 
 export const Exit = { failed: 1, badInput: 2, denied: 3, notFound: 4, conflict: 5, tryAgain: 6 } as const;
 
@@ -35,9 +35,9 @@ export function reportFailure(error: unknown, asJson: boolean): number {
       error instanceof CertgateError
         ? error.problem
         : { status: known?.status, code: known?.code ?? "failed", detail };
-    console.log(JSON.stringify(problem, null, 2));
+    writeLine(JSON.stringify(problem, null, 2));
   }
-  console.error(`certgate: ${detail.split("\n").map(printable).join("\n")}`);
+  writeErrorLine(`certgate: ${detail}`);
   // The gateway's 503, but when it is this command's own setting, trying again cannot help.
   if (error instanceof GatewayError && error.code === "master_key_wrong") return Exit.badInput;
   return (known && EXIT_BY_STATUS[known.status]) ?? Exit.failed;

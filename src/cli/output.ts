@@ -1,12 +1,8 @@
 import type { Command } from "commander";
+import { printable } from "../common/printable.js";
+import { writeErrorLine, writeLine } from "./terminal.js";
 
-/** Control characters in a name could rewrite the terminal, so they are shown as escapes. */
-export function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
-    (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`,
-  );
-}
+export { printable };
 
 export function wantsJson(command: Command): boolean {
   return command.optsWithGlobals().json === true;
@@ -15,12 +11,12 @@ export function wantsJson(command: Command): boolean {
 /** Prints a result: as JSON with `--json`, else in the words given. */
 export function print<T>(command: Command, result: T, describe: (result: T) => string): void {
   const text = wantsJson(command) ? JSON.stringify(result, null, 2) : describe(result);
-  if (text !== "") console.log(text);
+  if (text !== "") writeLine(text);
 }
 
 /** Remarks go to standard error, so that standard output can be piped. */
 export function remark(text: string): void {
-  console.error(printable(text));
+  writeErrorLine(printable(text));
 }
 
 type Cell = string | number | boolean | readonly string[] | null | undefined;

@@ -1,4 +1,5 @@
 import { Command } from "commander";
+import { printableText } from "../common/printable.js";
 import { VERSION } from "../common/version.js";
 import { addAuditCommands } from "./audit/commands.js";
 import { addBatchCommands } from "./batches/commands.js";
@@ -57,6 +58,7 @@ export function createProgram(): Command {
     .option("--json", "print results and errors as JSON")
     .option("--url <url>", "the gateway's address")
     .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: (text, write) => write(printableText(text)) })
     .showHelpAfterError("(add --help for usage)")
     .addHelpText("after", `${CONNECTION_HELP}\n${EXIT_CODES_HELP}`)
     .exitOverride();

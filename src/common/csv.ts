@@ -1,8 +1,9 @@
 import { stringify } from "csv-stringify/sync";
+import { printable } from "./printable.js";
 
 export type CsvCell = string | number | boolean | null | undefined;
 
-/** RFC 4180 rows. A cell that a spreadsheet would run as a formula gets a leading apostrophe. */
+/** RFC 4180 rows. A cell that a spreadsheet would run as a formula gets a leading apostrophe; control characters are escaped. */
 export function toCsv(rows: readonly (readonly CsvCell[])[]): string {
   return stringify(
     rows.map((row) => row.map(asText)),
@@ -14,5 +15,5 @@ export function toCsv(rows: readonly (readonly CsvCell[])[]): string {
 function asText(cell: CsvCell): string | number {
   if (typeof cell === "number") return cell;
   const text = String(cell ?? "");
-  return /^\s*[=+\-@＝＋－＠]|^[\t\r]/.test(text) ? `'${text}` : text;
+  return printable(/^\s*[=+\-@＝＋－＠]|^[\t\r]/.test(text) ? `'${text}` : text);
 }

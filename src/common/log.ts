@@ -1,3 +1,4 @@
+import { printableText } from "./printable.js";
 import { formatMilliseconds } from "./time.js";
 
 export type LogLevel = "info" | "warn" | "error";
@@ -9,6 +10,8 @@ export function jsonLog(writeLine: (line: string) => void, minimum: LogLevel = "
   const rank = { info: 0, warn: 1, error: 2 };
   return (level, message, fields) => {
     if (rank[level] < rank[minimum]) return;
-    writeLine(JSON.stringify({ time: formatMilliseconds(new Date()), level, message, ...fields }));
+    writeLine(
+      printableText(JSON.stringify({ time: formatMilliseconds(new Date()), level, message, ...fields })),
+    );
   };
 }

@@ -1,5 +1,6 @@
 import { sql } from "drizzle-orm";
 import { toBase64 } from "../common/bytes.js";
+import { printableText } from "../common/printable.js";
 import { formatMilliseconds, formatTime } from "../common/time.js";
 import type { Queries } from "./database.js";
 
@@ -78,7 +79,9 @@ export function directLedger(queries: Queries): Ledger {
 
   return {
     async append(entries: readonly LedgerEntry[]): Promise<Refusals> {
-      const [row] = await statement.execute({ batch: storable(JSON.stringify(entries.map(toRow))) });
+      // Postgres keeps `detail` as it is written, so the line that checkpoints hash is already one that is safe to print.
+      const batch = printableText(storable(JSON.stringify(entries.map(toRow))));
+      const [row] = await statement.execute({ batch });
       if (!row) throw new Error("The ledger did not confirm the write");
       const refusals: Refusals = entries.map(() => undefined);
       for (const { place, refusal } of JSON.parse(row.refused) as { place: number; refusal: Refusal }[]) {

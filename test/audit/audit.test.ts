@@ -5,9 +5,10 @@ import { sql } from "drizzle-orm";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
 import { checkpointAuditLog } from "../../src/authority/audit/checkpoints.js";
 import { toCsv } from "../../src/common/csv.js";
+import { jsonLog } from "../../src/common/log.js";
 import { runAsSystem } from "../../src/core/run.js";
 import { compilePolicy, evaluate } from "../../src/policy/index.js";
-import { allow } from "../support/api.js";
+import { allow, policyOf } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { makeCsr, tryOpenssl } from "../support/openssl.js";
 import { cliFor } from "../support/process.js";
@@ -101,12 +102,68 @@ describe("an export", () => {
     expect(JSON.parse(rows[0].detail).context["pki:CommonName"]).toBe('Zoë\'s "phone"');
   });
 
-  it.each(["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1", "＝1"])(
-    "keeps %j from becoming a formula",
-    (cell) => {
-      expect(parse(toCsv([[cell, 5]]))).toEqual([[`'${cell}`, "5"]]);
-    },
-  );
+  it.each(["=1+1", "+1", "-1", "@SUM(A1)", " =1", "＝1"])("keeps %j from becoming a formula", (cell) => {
+    expect(parse(toCsv([[cell, 5]]))).toEqual([[`'${cell}`, "5"]]);
+  });
+
+  it("keeps a cell that starts with a tab from becoming a formula", () => {
+    expect(parse(toCsv([["\t=1"]]))).toEqual([["'\\u0009=1"]]);
+  });
+});
+
+describe("control and direction characters", () => {
+  const PLANTED = "a\u009b2J\u202eb\u007f\u2066";
+  const RAW = /[\u007f-\u009f\u202e\u2066]/;
+  const document = policyOf(allow(ISSUE, { StringEquals: { "pki:CommonName": PLANTED } }));
+  async function printed(...args) {
+    const { stdout, stderr } = await certgate(args);
+    expect(stdout + stderr).not.toMatch(RAW);
+    expect(stdout + stderr).toContain("\\u202e");
+    return stdout;
+  }
+
+  beforeAll(async () => {
+    await admin.putPolicy({ name: "planted", document });
+    await admin.putTemplate({ name: "Planted", base: "EndEntityCertificate", description: PLANTED });
+    await runAsSystem(gateway.gateway, (call) => {
+      call.authorize({ action: "pki:GetLimit", resource: { arn: "*" } }).event.detail.note = PLANTED;
+    });
+  });
+
+  it("are escaped in JSON, which keeps its value", async () => {
+    expect(JSON.parse(await printed("policy", "get", "planted"))).toEqual(document);
+    expect(JSON.parse(await printed("template", "get", "Planted", "--json")).description).toBe(PLANTED);
+  });
+
+  it("are escaped in text and in errors", async () => {
+    await printed("template", "get", "Planted");
+    await printed("policy", "put", "a", PLANTED, "--json");
+    await printed("policy", "list", `--${PLANTED}`);
+  });
+
+  it("are escaped in an export, whose lines are still those that checkpoints hash", async () => {
+    const filter = ["audit", "export", "--action", "pki:GetLimit"];
+    const [row] = parse(await printed(...filter, "--format", "csv"), { columns: true });
+    expect(JSON.parse(row.detail).note).toBe(PLANTED);
+    const line = await printed(...filter);
+    expect(JSON.parse(line).detail.note).toBe(PLANTED);
+    expect(line).toBe(await admin.exportAuditEvents({ action: "pki:GetLimit" }));
+  });
+
+  it("are escaped in an event that was stored raw, unless the exact line is asked for", async () => {
+    await run(`UPDATE audit_events SET detail = '{"note":"${PLANTED}"}' WHERE action = 'pki:GetLimit'`);
+    const filter = ["audit", "export", "--action", "pki:GetLimit"];
+    expect(JSON.parse(await printed(...filter)).detail.note).toBe(PLANTED);
+    expect((await certgate([...filter, "--exact"])).stdout).toContain(PLANTED);
+    await run("DELETE FROM audit_events WHERE action = 'pki:GetLimit'");
+  });
+
+  it("are escaped in the log, and in a CSV cell with its line ends", () => {
+    const lines = [];
+    jsonLog((line) => lines.push(line))("warn", "refused", { cause: PLANTED });
+    expect([RAW.test(lines[0]), JSON.parse(lines[0]).cause]).toEqual([false, PLANTED]);
+    expect(toCsv([["a\r\n\u202e"]])).toBe('"a\\u000d\\u000a\\u202e"\r\n');
+  });
 });
 
 describe("certgate audit verify", () => {

@@ -92,6 +92,17 @@ describe("the policy editor", () => {
     expect(await ui.dialog.count()).toBe(0);
   });
 
+  it("shows a direction character as an escape in a diff, and as a mark in the text", async () => {
+    const planted = policyOf(allow("pki:ListUsers", { StringEquals: { "aws:username": "a\u202eb" } }));
+    const ui = await editing("planted");
+    await gateway.admin.putPolicy({ name: "planted", document: planted });
+    await ui.visit("/policies/planted");
+    await ui.page.locator(".cm-specialChar").waitFor();
+    await ui.button("Compare version 1").click();
+    await ui.see("a\\u202eb", ui.dialog);
+    expect(await ui.page.locator("body").textContent()).not.toContain("\u202e");
+  });
+
   it("rolls back", async () => {
     const ui = await editing("regretted");
     await gateway.admin.putPolicy({ name: "regretted", document: mine });

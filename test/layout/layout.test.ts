@@ -64,6 +64,15 @@ describe("imports", () => {
   });
 });
 
+it("lets the CLI print only through the file that escapes control characters", () => {
+  const prints = (file) =>
+    /console\.(log|error|warn|info)\b|std(out|err)\.write|pipe(line)?\(.*process\.std(out|err)/.test(
+      readFileSync(packagePath("src", file), "utf8"),
+    );
+  const files = [...importGraph().keys()].filter((file) => file.startsWith("cli/"));
+  expect(files.filter(prints)).toEqual(["cli/terminal.ts"]);
+});
+
 describe("a feature", () => {
   const features = foldersIn("src", "authority");
   const strangers = (names, others) =>

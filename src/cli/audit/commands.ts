@@ -1,4 +1,3 @@
-import { once } from "node:events";
 import { type Command, Option } from "commander";
 import { type SavedCheckpoint, savedCheckpointSchema, type Verification } from "../../api/audit.js";
 import { readDer } from "../../asn1/reader.js";
@@ -15,6 +14,7 @@ import { Exit } from "../exit.js";
 import { commandGroup, instant, readJsonFile, wholeNumber } from "../input.js";
 import { print, remark, table } from "../output.js";
 import { counted } from "../policy-tools/text.js";
+import { writeExact, writeParts } from "../terminal.js";
 
 type ListOptions = NonNullable<Parameters<CertgateClient["listAuditEvents"]>[0]>;
 type ExportOptions = NonNullable<Parameters<CertgateClient["exportAuditEvents"]>[0]>;
@@ -43,10 +43,11 @@ async function* exportedPages(client: CertgateClient, options: ExportOptions): A
   } while (cursor !== undefined);
 }
 
-async function exportLog(options: ExportOptions, command: Command): Promise<void> {
-  for await (const text of exportedPages(await connect(command), options)) {
-    if (!process.stdout.write(text)) await once(process.stdout, "drain");
-  }
+async function exportLog(
+  { exact, ...options }: ExportOptions & { exact?: boolean },
+  command: Command,
+): Promise<void> {
+  await writeParts(exportedPages(await connect(command), options), exact ? writeExact : undefined);
 }
 
 async function checkpoint(options: { out?: string }, command: Command): Promise<void> {
@@ -123,6 +124,7 @@ export function addAuditCommands(program: Command): void {
     .action(list);
   withFilters(audit.command("export").description("print every matching event, oldest first"))
     .addOption(new Option("--format <format>", "jsonl by default").choices(["jsonl", "csv"]))
+    .option("--exact", "into a file or pipe, escape nothing: the very lines that checkpoints hash")
     .action(exportLog);
   audit
     .command("checkpoint")

@@ -1,10 +1,9 @@
-import { Readable } from "node:stream";
-import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
 import { badInput, conflict } from "../../common/errors.js";
 import { connect } from "../connect.js";
 import { allItems, commandGroup, keyValue, readJsonFile, repeatable, wholeNumber } from "../input.js";
 import { formatTags, print } from "../output.js";
+import { writeParts } from "../terminal.js";
 import { addRevocationFlags, revocationMember, type SettingFlags } from "./options.js";
 import { addProvisioningCommands } from "./provision.js";
 import { hierarchyTable, printCa } from "./show.js";
@@ -68,7 +67,7 @@ const report: Action<{ csv?: boolean; id?: string }> = async (ca, flags, command
   const client = await connect(command);
   const id = flags.id ?? (await client.createCaReport({ ca, format: flags.csv ? "CSV" : "JSON" })).id;
   const { body } = await client.send("downloadCaReport", { ca, id });
-  await pipeline(Readable.from(body ?? []), process.stdout, { end: false });
+  await writeParts(body?.pipeThrough(new TextDecoderStream()) ?? []);
 };
 
 async function trustBundle(_flags: object, command: Command): Promise<void> {

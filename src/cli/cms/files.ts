@@ -11,6 +11,7 @@ import { decodeCrl } from "../../x509/crl-reader.js";
 import { readBlocks, toPem } from "../../x509/pem.js";
 import { readInputFile } from "../input.js";
 import { print, printable } from "../output.js";
+import { writeExact } from "../terminal.js";
 
 /** Opens the file only once it is read. `-` is standard input. */
 export async function* streamFile(path: string): AsyncGenerator<Buffer> {
@@ -90,7 +91,7 @@ export async function writeOutput(
   bytes: Buffer,
   options: { mode?: number } = {},
 ): Promise<void> {
-  if (path === "-") return void process.stdout.write(bytes);
+  if (path === "-") return writeExact(bytes);
   try {
     await writeFileAtomically(path, bytes, options);
   } catch (error) {

@@ -3,7 +3,7 @@ import type { CertgateClient } from "../../client/index.js";
 import { badInput } from "../../common/errors.js";
 import { connect } from "../connect.js";
 import { allItems, commandGroup, durationSeconds, keyValue, readJsonFile, repeatable } from "../input.js";
-import { fields, formatTags, print, printable, table } from "../output.js";
+import { fields, formatTags, print, table } from "../output.js";
 import { addAssumeCommand } from "./assume-role.js";
 import { addProviderCommands } from "./providers.js";
 import { ignoreMissing } from "./users.js";
@@ -51,7 +51,7 @@ async function putRole(name: string, options: RoleOptions, command: Command): Pr
 
 async function getRole(name: string, _options: object, command: Command): Promise<void> {
   const role = await (await connect(command)).getRole({ name });
-  const trust = JSON.stringify(role.trustPolicy, null, 2).split("\n").map(printable);
+  const trust = JSON.stringify(role.trustPolicy, null, 2).split("\n");
   print(command, role, () => [describeRole(role), "Trust policy:", ...trust].join("\n"));
 }
 

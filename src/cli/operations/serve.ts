@@ -11,6 +11,7 @@ import { type Environment, readSettings } from "../../runtime/settings.js";
 import { fetchTrusting } from "../connect.js";
 import { makeConsoleLink } from "../console/commands.js";
 import { fields, print, wantsJson } from "../output.js";
+import { writeLine } from "../terminal.js";
 import { welcomeText } from "./welcome.js";
 
 interface HostOptions {
@@ -64,8 +65,8 @@ async function serve(options: HostOptions, command: Command): Promise<void> {
   const dataDir = readSettings(env).CERTGATE_DATA_DIR;
   const { url, publicUrl } = server;
   const summary = JSON.stringify({ url, publicUrl, credentials: resolve(credentialsPath(dataDir)) });
-  if (wantsJson(command)) console.log(summary);
-  else console.log(welcomeText({ url, dataDir, consoleLink: await adminConsoleLink(url, dataDir) }));
+  if (wantsJson(command)) writeLine(summary);
+  else writeLine(welcomeText({ url, dataDir, consoleLink: await adminConsoleLink(url, dataDir) }));
 
   await stopped;
   await server.close();

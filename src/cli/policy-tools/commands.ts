@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { type PolicyKind, policyJsonSchema } from "../../policy/index.js";
 import { commandGroup } from "../input.js";
+import { writeLine } from "../terminal.js";
 import { testPolicies } from "./cases.js";
 import { checkFiles } from "./findings.js";
 import { addHistoryCommands } from "./history.js";
@@ -31,9 +32,7 @@ export function addPolicyToolCommands(program: Command): void {
     .command("schema")
     .description("print the JSON Schema of policy documents")
     .addOption(kindOption())
-    .action(({ kind }: { kind?: PolicyKind }) =>
-      console.log(JSON.stringify(policyJsonSchema(kind), null, 2)),
-    );
+    .action(({ kind }: { kind?: PolicyKind }) => writeLine(JSON.stringify(policyJsonSchema(kind), null, 2)));
   addTrialCommands(policy);
   addHistoryCommands(policy);
   addPlanCommands(program);

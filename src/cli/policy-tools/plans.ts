@@ -7,6 +7,7 @@ import { badInput, conflict } from "../../common/errors.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
 import { print, remark, wantsJson } from "../output.js";
+import { writeErrorLine, writeLine } from "../terminal.js";
 import { checkOnGateway, findingLines, readPolicyText } from "./findings.js";
 import { type DesiredState, readDesiredState, scanFolder } from "./folder.js";
 import { counted, printableLines } from "./text.js";
@@ -103,7 +104,7 @@ async function apply(path: string, flags: ApplyFlags, command: Command): Promise
   if (shown.refusals.length > 0) process.exitCode = Exit.failed;
   if (shown.refusals.length > 0 || shown.changes.length === 0) return print(command, shown, describePlan);
 
-  (wantsJson(command) ? console.error : console.log)(describePlan(shown));
+  (wantsJson(command) ? writeErrorLine : writeLine)(describePlan(shown));
   if (!flags.yes && flags.plan === undefined && !(await isConfirmed())) {
     process.exitCode = Exit.failed;
     return remark("Nothing was applied");

@@ -9,10 +9,17 @@ import { json } from "@codemirror/lang-json";
 import { bracketMatching, HighlightStyle, indentOnInput, syntaxHighlighting } from "@codemirror/language";
 import { type Diagnostic, lintGutter, lintKeymap, setDiagnostics } from "@codemirror/lint";
 import { Compartment, EditorState, type Extension } from "@codemirror/state";
-import { EditorView, highlightActiveLine, keymap, lineNumbers } from "@codemirror/view";
+import {
+  EditorView,
+  highlightActiveLine,
+  highlightSpecialChars,
+  keymap,
+  lineNumbers,
+} from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import type { RefObject, VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
+import { HIDDEN_CHARACTERS } from "../../common/printable.js";
 
 export interface CodeEditorProps {
   label: string;
@@ -41,6 +48,7 @@ const BASICS: Extension = [
   bracketMatching(),
   closeBrackets(),
   highlightActiveLine(),
+  highlightSpecialChars({ addSpecialChars: HIDDEN_CHARACTERS }),
   EditorView.lineWrapping,
   json(),
   syntaxHighlighting(COLOURS),

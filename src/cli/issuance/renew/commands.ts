@@ -9,6 +9,7 @@ import { generatePrivateKey } from "../../../keys/software-signer.js";
 import { addSignInOptions, assume, currentConnection, type SignInOptions } from "../../iam/sign-in.js";
 import { durationSeconds, keyValue, readInputFile } from "../../input.js";
 import { printable, remark, wantsJson } from "../../output.js";
+import { writeLine } from "../../terminal.js";
 import { addNameOptions, csrFor, firstName, KEY_TYPES, type NameOptions } from "../local-key.js";
 import { CertificateFolder } from "./folder.js";
 import { type Outcome, type RenewalPlan, renewIfDue } from "./renewer.js";
@@ -117,7 +118,7 @@ async function renew(options: RenewOptions, command: Command): Promise<void> {
   const stop = new AbortController();
   const plan = planOf(command, options, stop.signal);
   const report = (outcome: Outcome): void =>
-    console.log(wantsJson(command) ? JSON.stringify(outcome) : describeOutcome(outcome));
+    writeLine(wantsJson(command) ? JSON.stringify(outcome) : describeOutcome(outcome));
   if (!options.watch) return report(await renewIfDue(plan, { force: options.force === true }));
 
   // Once only: a second signal ends the process at once, which the folder survives too.
