@@ -36,7 +36,7 @@ export function isSessionToken(token: string): boolean {
 export async function createSessionCredentials(
   context: Pick<AuthenticationContext, "openSecret">,
   identity: SessionIdentity,
-  expiresAt: Date,
+  { expiresAt, minimumSize = 0 }: { expiresAt: Date; minimumSize?: number | undefined },
 ): Promise<SessionCredentials> {
   const key = await context.openSecret(SESSION_KEY_ID);
   const secrets = {
@@ -44,9 +44,13 @@ export async function createSessionCredentials(
     secretAccessKey: randomSecretAccessKey(),
     expiresAt: expiresAt.toISOString(),
   };
-  const plaintext = Buffer.from(JSON.stringify({ identity, ...secrets } satisfies Session));
-  const tokenFor = (use: TokenUse): string => PREFIX + seal(key, use, plaintext).toString("base64url");
-  return { ...secrets, token: tokenFor("bearer"), sessionToken: tokenFor("sigv4") };
+  const json = JSON.stringify({ identity, ...secrets } satisfies Session);
+  const tokenFor = (use: TokenUse, padding = ""): string =>
+    PREFIX + seal(key, use, Buffer.from(json + padding)).toString("base64url");
+  const token = tokenFor("bearer");
+  // JSON may end in spaces, and three of them take four characters of base64.
+  const padding = " ".repeat(Math.ceil((Math.max(0, minimumSize - token.length) * 3) / 4));
+  return { ...secrets, token, sessionToken: tokenFor("sigv4", padding) };
 }
 
 const openedWith = cachedPer((_key: Buffer) => new LRUCache<string, Session>({ max: 2000 }));

@@ -194,6 +194,24 @@ describe("AssumeRole", () => {
     });
   });
 
+  it("pads the session token to a minimum size, with which it still signs", async () => {
+    const { arn } = await roleFor(user);
+    const ask = async (size) => {
+      const body = `Action=AssumeRole&Version=2011-06-15&RoleArn=${arn}&RoleSessionName=job&MinimumSessionTokenSize=${size}`;
+      const { url, ...init } = await signed({ body });
+      const xml = await (await fetch(url, init)).text();
+      return Object.fromEntries([...xml.matchAll(/<(\w+)>([^<]+)</g)].map((match) => match.slice(1)));
+    };
+    for (const size of [2001, 2002, 4096]) {
+      const reply = await ask(size);
+      expect([size, size + 1]).toContain(reply.SessionToken.length);
+      expect(reply.SessionTokenSize).toBe(String(reply.SessionToken.length));
+      expect((await whoIs(reply)).Arn).toBe(reply.Arn);
+    }
+    expect(Number((await ask(0)).SessionTokenUtilization)).toBeLessThan(15);
+    expect((await ask(4097)).Code).toBe("ValidationError");
+  });
+
   it("needs the trust policy even for an admin, and hides whether the role exists", async () => {
     const role = await roleFor(user);
     const refusal = (arn) =>

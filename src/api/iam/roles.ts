@@ -34,12 +34,20 @@ export const sessionLabelSchema = z
   .string()
   .regex(/^[\w+=,.@-]{2,64}$/, "must be 2 to 64 letters, digits or _+=,.@-");
 
+export const DEFAULT_SESSION_NAME = "session";
+
 /** What every way of assuming a role takes. */
 export const sessionFields = {
-  sessionName: sessionLabelSchema.default("session"),
+  sessionName: sessionLabelSchema.default(DEFAULT_SESSION_NAME),
   durationSeconds: sessionSeconds.optional().describe("An hour by default, or the role's maximum if less"),
   policy: documentSchema.optional().describe("A session policy, which can only narrow the role's rights"),
   policies: z.array(z.string().max(2048)).max(10).default([]).describe("Saved ones, by name or ARN"),
+  minimumSessionTokenSize: z
+    .int()
+    .min(0)
+    .max(4096)
+    .optional()
+    .describe("Pads sessionToken to this many bytes"),
 };
 
 export const signedSessionFields = {
@@ -115,7 +123,14 @@ export const roleEndpoints = {
     path: "/v1/roles/{name}/assume-with-web-identity",
     summary: "Exchange an OIDC token for temporary credentials for a role",
     maxBodyBytes: 128 * 1024,
-    input: z.strictObject({ name: nameSchema, webIdentityToken: webIdentityTokenSchema, ...sessionFields }),
+    input: z.strictObject({
+      name: nameSchema,
+      webIdentityToken: webIdentityTokenSchema,
+      ...sessionFields,
+      sessionName: sessionLabelSchema
+        .optional()
+        .describe('By default the name in the token, or else "session"'),
+    }),
     output: sessionSchema.extend({ issuer: z.string(), subject: z.string(), audience: z.string() }),
   }),
   ...providerEndpoints,

@@ -21,9 +21,14 @@ const MAX_CHAINED_SECONDS = 3600;
 const MAX_POLICY_LENGTH = 2048;
 /** A session travels in a header, and proxies commonly stop at 8 KiB for one. */
 const MAX_SESSION_BYTES = 5000;
+/** What the largest session comes to, with its keys, once it is sealed and encoded. */
+export const MAX_SESSION_TOKEN_BYTES = 6900;
 
 export interface SessionRequest
-  extends Pick<Input<Api["assumeRole"]>, "sessionName" | "durationSeconds" | "policy" | "policies"> {
+  extends Pick<
+    Input<Api["assumeRole"]>,
+    "sessionName" | "durationSeconds" | "policy" | "policies" | "minimumSessionTokenSize"
+  > {
   /** The role's name or ARN. */
   name: string;
 }
@@ -37,6 +42,8 @@ interface Terms {
   vouchedTags?: Tags;
   transitiveTagKeys: string[];
   sourceIdentity: string | undefined;
+  /** It shortens the session, whatever was asked for. */
+  maxSeconds?: number | undefined;
   /** Keys for this decision, and keys that stay with the session. */
   requestKeys: RequestContext;
   sessionKeys?: RequestContext;
@@ -130,7 +137,10 @@ export async function startSession(call: Call, request: SessionRequest, terms: T
   const { role } = resource;
   if (!role) throw new Error("A missing role was allowed");
 
-  const seconds = sessionSeconds(call, role.body, request.durationSeconds);
+  const seconds = Math.min(
+    sessionSeconds(call, role.body, request.durationSeconds),
+    terms.maxSeconds ?? Infinity,
+  );
   const identity: SessionIdentity = {
     type: "session",
     role: role.name,
@@ -154,7 +164,10 @@ export async function startSession(call: Call, request: SessionRequest, terms: T
   }
 
   const end = floorToSecond(new Date(call.now.getTime() + seconds * SECOND));
-  const credentials = await createSessionCredentials(call.gateway, identity, end);
+  const credentials = await createSessionCredentials(call.gateway, identity, {
+    expiresAt: end,
+    minimumSize: request.minimumSessionTokenSize,
+  });
   const session = { arn: sessionArn(call.config, identity), expiresAt: formatTime(end) };
   grant.event.detail.session = { ...session, accessKeyId: credentials.accessKeyId };
   const assumedRoleId = `${role.body.id}:${request.sessionName}`;

@@ -1,6 +1,6 @@
 import type { Output } from "../../api/endpoint.js";
 import type { roleEndpoints } from "../../api/iam/roles.js";
-import { quote } from "../../common/errors.js";
+import { badInput, quote } from "../../common/errors.js";
 import type { Call, Origin } from "../../core/call.js";
 import type { Gateway } from "../../core/gateway.js";
 import { runCall } from "../../core/run.js";
@@ -13,6 +13,7 @@ import {
   subjectKeys,
 } from "../../identity/oidc/claims.js";
 import { ProviderKeys } from "../../identity/oidc/key-cache.js";
+import { sessionLimits } from "../../identity/oidc/session-limits.js";
 import { type VerifiedToken, verifyToken } from "../../identity/oidc/token.js";
 import { keysReadBy } from "../../identity/policy-keys.js";
 import { iamArn } from "../../identity/records.js";
@@ -21,11 +22,31 @@ import { type SessionRequest, sharedTagName, startSession } from "./sessions.js"
 
 type WebSession = Output<typeof roleEndpoints.assumeRoleWithWebIdentity>;
 
+export interface WebSessionRequest extends Omit<SessionRequest, "sessionName"> {
+  webIdentityToken: string;
+  sessionName?: string | undefined;
+  /** For when neither the request nor the token names the session. Without it, one of them must. */
+  defaultSessionName?: string;
+}
+
 const createProviderKeys = (): ProviderKeys => new ProviderKeys();
+
+function sessionNameOf(
+  { sessionName, defaultSessionName }: WebSessionRequest,
+  claimed: string | undefined,
+): string {
+  const name = claimed ?? sessionName ?? defaultSessionName;
+  if (name !== undefined && name === (sessionName ?? name)) return name;
+  const detail =
+    name === undefined
+      ? "The token does not name the session, so the request must"
+      : `The token names the session ${quote(name)}; give that name, or none`;
+  throw badInput("invalid_request", detail, { field: "sessionName" });
+}
 
 async function startWebSession(
   call: Call,
-  request: SessionRequest,
+  request: WebSessionRequest,
   token: VerifiedToken,
 ): Promise<WebSession> {
   const vouchedTags = mappedTags(token);
@@ -33,17 +54,24 @@ async function startWebSession(
   const clash = sharedTagName(Object.keys(passedTags), vouchedTags);
   if (clash !== undefined) throw claimRejected(`it passes the tag ${quote(clash)}, which the provider maps`);
 
-  const trust = roleResource(call.config, request.name).policy;
+  const { arn, policy: trust } = roleResource(call.config, request.name);
+  const limits = sessionLimits(token, arn);
+  const sessionName = sessionNameOf(request, limits.sessionName);
   const keysRead = keysReadBy([...(trust ? [trust] : []), ...(call.caller.policies.guardrails ?? [])]);
-  const session = await startSession(call, request, {
-    action: "sts:AssumeRoleWithWebIdentity",
-    passedTags,
-    vouchedTags,
-    transitiveTagKeys,
-    sourceIdentity,
-    requestKeys: claimKeys(token, keysRead),
-    sessionKeys: subjectKeys(token),
-  });
+  const session = await startSession(
+    call,
+    { ...request, sessionName },
+    {
+      action: "sts:AssumeRoleWithWebIdentity",
+      passedTags,
+      vouchedTags,
+      transitiveTagKeys,
+      sourceIdentity,
+      maxSeconds: limits.maxSeconds,
+      requestKeys: { ...claimKeys(token, keysRead), "sts:RoleAuthorizedByIdp": String(limits.namesRole) },
+      sessionKeys: subjectKeys(token),
+    },
+  );
   const [audience = ""] = token.audiences;
   return { ...session, issuer: token.provider.body.issuer, subject: token.subject, audience };
 }
@@ -52,7 +80,7 @@ async function startWebSession(
 export function assumeRoleWithWebIdentity(
   { gateway, notes }: { gateway: Gateway; notes: { caller?: string } },
   origin: Origin,
-  request: SessionRequest & { webIdentityToken: string },
+  request: WebSessionRequest,
 ): Promise<WebSession> {
   let token: VerifiedToken;
   const credentials: Credentials = async ({ config, now }) => {

@@ -24,7 +24,7 @@ export interface VerifiedToken {
   claims: JWTPayload;
 }
 
-function tokenInvalid(reason: string, cause: unknown = reason): GatewayError {
+export function tokenInvalid(reason: string, cause: unknown = reason): GatewayError {
   return unauthenticated("web_identity_invalid", `The web identity token is refused: ${reason}`, { cause });
 }
 

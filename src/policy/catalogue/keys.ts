@@ -138,6 +138,11 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   single("aws:RequestTag/", "String", "A tag being set"),
   list("aws:TagKeys", "String", "The names of the tags being set or removed"),
   single("sts:RoleSessionName", "String", "The name asked for a role session"),
+  single(
+    "sts:RoleAuthorizedByIdp",
+    "Bool",
+    "Whether the web identity token lists the role in its roles claim",
+  ),
   single("sts:ExternalId", "String", "The external id passed to AssumeRole"),
   single("sts:SourceIdentity", "String", "The source identity asked for a role session"),
   list("sts:TransitiveTagKeys", "String", "The session tags that pass on to further sessions"),

@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { assumeRole, type SessionView } from "../../../authority/iam/sessions.js";
+import { assumeRole, MAX_SESSION_TOKEN_BYTES, type SessionView } from "../../../authority/iam/sessions.js";
 import { assumeRoleWithWebIdentity } from "../../../authority/iam/web-identity.js";
 import { badInput, quote } from "../../../common/errors.js";
 import { decodeText } from "../../../common/text.js";
@@ -31,6 +31,7 @@ function runSigned<T>({ c, body }: StsRequest, work: (call: Call) => T | Promise
 }
 
 function sessionResult(session: SessionView): XmlMembers {
+  const size = session.sessionToken.length;
   return {
     Credentials: {
       AccessKeyId: session.accessKeyId,
@@ -40,6 +41,8 @@ function sessionResult(session: SessionView): XmlMembers {
     },
     AssumedRoleUser: { Arn: session.arn, AssumedRoleId: session.assumedRoleId },
     SourceIdentity: session.sourceIdentity,
+    SessionTokenSize: String(size),
+    SessionTokenUtilization: String(Math.ceil((100 * size) / MAX_SESSION_TOKEN_BYTES)),
   };
 }
 

@@ -17,12 +17,12 @@ const roleArnSchema = z
   .string()
   .regex(/^arn:[\w-]{1,20}:iam::\d{12}:role\/[\w+=,.@/-]{1,640}$/, "must be arn:aws:iam::ACCOUNT:role/NAME");
 
-const durationSchema = z
+const wholeNumber = z
   .string()
   .regex(/^\d{1,9}$/, "must be a whole number")
-  .transform(Number)
-  .pipe(sessionFields.durationSeconds.unwrap())
-  .optional();
+  .transform(Number);
+const durationSchema = wholeNumber.pipe(sessionFields.durationSeconds.unwrap()).optional();
+const tokenSizeSchema = wholeNumber.pipe(sessionFields.minimumSessionTokenSize.unwrap()).optional();
 
 function take<Schema extends z.ZodType>(
   parameters: QueryParameters,
@@ -58,14 +58,14 @@ function takeTags(parameters: QueryParameters): Record<string, string> {
   return validate(signedSessionFields.tags, Object.fromEntries(pairs), "Tags");
 }
 
-function takeSessionRequest(parameters: QueryParameters): SessionRequest {
+function takeSessionRequest(parameters: QueryParameters): Omit<SessionRequest, "sessionName"> {
   const policyArns = parameters.takeList("PolicyArns", (prefix) => parameters.take(`${prefix}.arn`));
   return {
     name: take(parameters, "RoleArn", roleArnSchema),
-    sessionName: take(parameters, "RoleSessionName", sessionLabelSchema),
     durationSeconds: take(parameters, "DurationSeconds", durationSchema),
     policy: takePolicy(parameters),
     policies: validate(sessionFields.policies, policyArns, "PolicyArns"),
+    minimumSessionTokenSize: take(parameters, "MinimumSessionTokenSize", tokenSizeSchema),
   };
 }
 
@@ -73,6 +73,7 @@ export function readAssumeRole(parameters: QueryParameters): Input<typeof roleEn
   const transitive = parameters.takeList("TransitiveTagKeys", (name) => parameters.take(name));
   const request = {
     ...takeSessionRequest(parameters),
+    sessionName: take(parameters, "RoleSessionName", sessionLabelSchema),
     tags: takeTags(parameters),
     transitiveTagKeys: validate(signedSessionFields.transitiveTagKeys, transitive, "TransitiveTagKeys"),
     externalId: take(parameters, "ExternalId", signedSessionFields.externalId),
@@ -87,6 +88,7 @@ export function readAssumeRoleWithWebIdentity(
 ): Input<typeof roleEndpoints.assumeRoleWithWebIdentity> {
   const request = {
     ...takeSessionRequest(parameters),
+    sessionName: take(parameters, "RoleSessionName", sessionLabelSchema.optional()),
     webIdentityToken: take(parameters, "WebIdentityToken", webIdentityTokenSchema),
   };
   parameters.finish();

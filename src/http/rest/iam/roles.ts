@@ -1,4 +1,4 @@
-import { roleEndpoints as api } from "../../../api/iam/roles.js";
+import { roleEndpoints as api, DEFAULT_SESSION_NAME } from "../../../api/iam/roles.js";
 import * as providers from "../../../authority/iam/providers.js";
 import * as roles from "../../../authority/iam/roles.js";
 import { assumeRole } from "../../../authority/iam/sessions.js";
@@ -14,7 +14,10 @@ export const roleRoutes: Route[] = [
   route(api.listRoles, roles.listRoles),
   route(api.assumeRole, assumeRole),
   openRoute(api.assumeRoleWithWebIdentity, (c, input) =>
-    assumeRoleWithWebIdentity(c.env, originOf(c, "rest"), input),
+    assumeRoleWithWebIdentity(c.env, originOf(c, "rest"), {
+      ...input,
+      defaultSessionName: DEFAULT_SESSION_NAME,
+    }),
   ),
   editRoute(api.putProvider, providers.stageProvider),
   editRoute(api.deleteProvider, providers.stageProviderDeletion),
