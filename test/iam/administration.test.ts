@@ -74,6 +74,50 @@ describe("policies", () => {
     await expect(admin.putUser({ name, policies: ["admn"] })).rejects.toThrow('did you mean "admin"');
   });
 
+  describe("and other entries are named in a refusal only to who may list them", () => {
+    const provider = "id.example.com";
+    const trusting = (account, name) =>
+      policyOf({
+        Sid: "AnySubject",
+        Effect: "Allow",
+        Action: "sts:AssumeRoleWithWebIdentity",
+        Principal: { Federated: `arn:aws:iam::${account}:oidc-provider/${name}` },
+      });
+    let account, editor;
+    beforeAll(async () => {
+      ({ account } = await admin.whoAmI());
+      await admin.putProvider({ name: provider, audiences: ["certgate"] });
+      await admin.putPolicy({ name: "merger", document: policyOf(allow(ISSUE)) });
+      await admin.putGroup({ name: "buyers", policies: ["merger"] });
+      await admin.putUser({ name: "insider", groups: ["buyers"] });
+      await admin.putRole({ name: "auditor", trustPolicy: trusting(account, provider) });
+      await admin.putTemplate({ name: "Secret", base: "EndEntityCertificate" });
+      editor = (await gateway.user([allow(["pki:Put*", "pki:Delete*"])])).client;
+    });
+
+    it.each([
+      ["merger", "putUser", () => ({ name: "x", policies: ["mergr"] })],
+      ["merger", "putUser", () => ({ name: "x", boundary: "mergr" })],
+      ["merger", "putGuardrails", () => ({ policies: ["mergr"] })],
+      ["merger", "putNetwork", () => ({ name: "x", policies: ["mergr"] })],
+      ["buyers", "putUser", () => ({ name: "x", groups: ["buyer"] })],
+      ["insider", "putLimit", () => ({ name: "x", principals: ["user/insidr"], maxCertificates: 1 })],
+      ["auditor", "putEstLabel", () => ({ name: "x", role: "auditr" })],
+      [provider, "putRole", () => ({ name: "x", trustPolicy: trusting(account, "id.example.co") })],
+      ["Secret", "putTemplate", () => ({ name: "secret", base: "EndEntityCertificate" })],
+      ["buyers", "deletePolicy", () => ({ name: "merger" })],
+      ["insider", "deleteGroup", () => ({ name: "buyers" })],
+      ["auditor", "deleteProvider", () => ({ name: provider })],
+    ])("%s, by %s", async (name, operation, input) => {
+      const [shown, hidden] = await Promise.all(
+        [admin, editor].map((client) => client[operation](input()).catch((error) => error)),
+      );
+      expect(shown.message).toContain(`"${name}"`);
+      expect(hidden.code).toBe(shown.code);
+      expect(hidden.message).not.toContain(name);
+    });
+  });
+
   it("loses none of many concurrent edits", async () => {
     const saves = Array.from({ length: 20 }, () =>
       admin.putPolicy({ name: "busy", document: policyOf(allow(ISSUE)) }),

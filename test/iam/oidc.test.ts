@@ -1,8 +1,10 @@
 import { AssumeRoleWithWebIdentityCommand } from "@aws-sdk/client-sts";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/time.js";
+import { runAsSystem } from "../../src/core/run.js";
 import { mayReferTo } from "../../src/identity/oidc/provider.js";
-import { allow, deny } from "../support/api.js";
+import { ROLES } from "../../src/identity/records.js";
+import { allow, deny, policyOf } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { certificateText, verifyStrictly } from "../support/openssl.js";
 import {
@@ -87,6 +89,62 @@ describe("a workload with only a token", () => {
       expect(issuer.fetches).toEqual([]);
     },
   );
+});
+
+describe("an issuer's limits on a session", () => {
+  const withClaim = (name, value) => issuer.token({ [`https://aws.amazon.com/${name}`]: value });
+  const rest = (webIdentityToken, options?) =>
+    gateway.as(undefined).assumeRoleWithWebIdentity({ name: role.name, webIdentityToken, ...options });
+  const sts = (WebIdentityToken, options?) =>
+    stsClient(gateway).send(
+      new AssumeRoleWithWebIdentityCommand({ RoleArn: role.arn, WebIdentityToken, ...options }),
+    );
+
+  it.each([
+    ["roles", () => [`${role.arn}2`]],
+    ["roles", () => [role.name, "*"]],
+    ["roles", () => []],
+    ["roles", () => ({ arn: role.arn })],
+    ...[899, 43_201, 900.5, "15m", "", [900]].map((value) => ["session_duration", () => value]),
+    ...["a", "a b", 42].map((value) => ["role_session_name", () => value]),
+  ])("refuse a token by its claim %s (%#)", async (name, value) => {
+    const token = await withClaim(name, value());
+    await expect(rest(token)).rejects.toMatchObject({ code: "web_identity_invalid" });
+    await expect(overSts(token)).rejects.toMatchObject({ name: "InvalidIdentityTokenException" });
+  });
+
+  it("can be demanded by the trust policy", async () => {
+    const Condition = { Bool: { "sts:RoleAuthorizedByIdp": "true" } };
+    role = await saveRole(admin, { ...anySubject(), Condition });
+    await rest(await withClaim("roles", [`${role.arn}2`, role.arn]));
+    await overSts(await withClaim("roles", `${role.arn}2; ${role.arn}`));
+    await expect(exchange()).rejects.toMatchObject({ code: "access_denied" });
+  });
+
+  it.each([
+    [900, undefined, 15],
+    ["1200", 3600, 20],
+    [1800, 900, 15],
+    [7200, undefined, 60],
+  ])(
+    "shorten it and never lengthen it: %j and %j give %i minutes",
+    async (claim, durationSeconds, minutes) => {
+      role = await saveRole(admin, anySubject(), { maxSessionSeconds: 7200 });
+      const { expiresAt } = await rest(await withClaim("session_duration", claim), { durationSeconds });
+      expect(Math.round((Date.parse(expiresAt) - Date.now()) / MINUTE)).toBe(minutes);
+    },
+  );
+
+  it("name it, and the request may only agree", async () => {
+    const [named, unnamed] = [await withClaim("role_session_name", "pod"), await issuer.token()];
+    expect((await sts(named)).AssumedRoleUser.Arn).toMatch(/\/pod$/);
+    expect((await overSts(named)).AssumedRoleUser.Arn).toMatch(/\/pod$/);
+    expect((await rest(named)).arn).toMatch(/\/pod$/);
+    expect((await rest(unnamed)).arn).toMatch(/\/session$/);
+    await expect(sts(named, { RoleSessionName: "Pod" })).rejects.toMatchObject({ name: "ValidationError" });
+    await expect(sts(unnamed)).rejects.toMatchObject({ name: "ValidationError" });
+    await expect(rest(named, { sessionName: "session" })).rejects.toMatchObject({ status: 400 });
+  });
 });
 
 describe("a bad token", () => {
@@ -307,6 +365,8 @@ describe("saving", () => {
     ["a star", on("StringLike", "sub", "*")],
     ["any repository", on("StringLike", "sub", "repo:*/shop:*")],
     ["one open value of two", on("StringLike", "sub", ["repo:example/*", "?*"])],
+    ["any owner", on("StringLike", "sub", "repository_owner:*")],
+    ["a subject of unknown form", on("StringLike", "sub", "job:*")],
     ["a negation", on("StringNotEquals", "sub", "mallory")],
     ["mere presence", on("Null", "sub", "false")],
     ["a claim that may be absent", on("StringEqualsIfExists", "repository_owner", "example")],
@@ -327,11 +387,33 @@ describe("saving", () => {
     });
     const statements = [
       trusting(federated, WEB_IDENTITY, on("StringLike", "sub", "repo:example/*")()),
+      trusting(federated, WEB_IDENTITY, on("StringEquals", "job_workflow_ref", "example/ci/a.yml@main")()),
       trusting({ Federated: issuers }, "pki:AssumeRoleWithCertificate"),
       ...JSON.parse(example("github-trust.json").replace("ACCOUNT", account)).Statement,
     ];
     const { name } = await saveRole(admin, statements);
     expect((await admin.getRole({ name })).trustPolicy.Statement).toEqual(statements);
+  });
+
+  it("lets a role keep a subject of unknown form that it has, but not one known to be open", async () => {
+    const admitting = (subject) =>
+      policyOf(trusting(federated, WEB_IDENTITY, on("StringLike", "sub", subject)()));
+    const save = (subject) => admin.putRole({ name: role.name, trustPolicy: admitting(subject) });
+    const storeUnchecked = (subject) =>
+      runAsSystem(gateway.gateway, (call) =>
+        call.edit((edit) => {
+          call.authorize({ action: "pki:PutRole", resource: { arn: role.arn } });
+          edit.put(ROLES, role.name, {
+            ...edit.base.get(ROLES, role.name).body,
+            trustPolicy: admitting(subject),
+          });
+        }),
+      );
+    await storeUnchecked("example:shop:*");
+    await save("example:shop:*");
+    await expect(save("example:*")).rejects.toMatchObject({ code: "trust_policy_too_open" });
+    await storeUnchecked("repository_owner:*");
+    await expect(save("repository_owner:*")).rejects.toMatchObject({ code: "trust_policy_too_open" });
   });
 
   it("keeps roles and providers consistent", async () => {

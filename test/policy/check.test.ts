@@ -104,6 +104,61 @@ describe("checks", () => {
     expect(codes([trust("sub")], { kind: "trust" })).toEqual([]);
   });
 
+  it.each([
+    ...[
+      ...["repo:example/*", "repo:example@12/*", "repository_owner:example:*", "repository_owner_id:12"],
+      ...[
+        "environment:prod:repository_owner:example:*",
+        "job_workflow_ref:example/ci/*",
+        "project_path:example/*",
+      ],
+      ...[
+        "system:serviceaccount:shop:*",
+        "spiffe://example.org/*",
+        "organization:example:*",
+        "org/12/project/*",
+      ],
+      ...["sc://example/*", "{0b9a1c52-7a11-4c0e-9d55-3f2a6c1e8b70}:*", "*@example.com", "auth0|12"],
+      "arn:aws:iam::111122223333:role/*",
+    ].map((value) => ["sub", value, true]),
+    ...[
+      ...[
+        "repo:*",
+        "repo*",
+        "repo:example*",
+        "repository_owner:*",
+        "repository_owner_id:1?",
+        "job_workflow_ref:*",
+      ],
+      ...["repository_visibility:private", "environment:prod", "ref:refs/heads/org/a/*", "*:repo:example/a"],
+      ...[
+        "system:serviceaccount:*",
+        "spiffe://*",
+        "org/*",
+        "google-oauth2|*",
+        "new:shape:*",
+        "arn:aws:iam::*",
+      ],
+      "repo:${sts:RoleSessionName}/*",
+    ].map((value) => ["sub", value, false]),
+    ["job_workflow_ref", "example/ci/.github/workflows/a.yml@refs/heads/main", true],
+    ["job_workflow_ref", "*/ci/.github/workflows/a.yml@refs/heads/main", false],
+    ["repository", "example/*", true],
+    ["repository_owner", "example*", false],
+    ["email", "deploy-*@example.com", true],
+    ["email", "admin@*", false],
+    ["ref", "refs/heads/main", false],
+    ["sub", "*@example.com", false, "token.actions.githubusercontent.com"],
+  ])("takes %s like %s to name an owner: %s", (claim, value, isNamed, issuer = "issuer.example") => {
+    const statement = {
+      Effect: "Allow",
+      Action: "sts:AssumeRoleWithWebIdentity",
+      Principal: { Federated: `arn:aws:iam::111122223333:oidc-provider/${issuer}` },
+      Condition: { StringLike: { [`${issuer}:${claim}`]: value } },
+    };
+    expect(codes([statement], { kind: "trust" }).includes("any_subject")).toBe(!isNamed);
+  });
+
   it("warns of variables without a Version", () => {
     const text = JSON.stringify({ Statement: reading(userIs("${aws:userid}")) });
     expect(check(text)).toMatchObject([{ code: "variable_as_text", severity: "warning" }]);

@@ -15,6 +15,7 @@ import { saveImportedRevocations } from "../../store/imported-revocations.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import { readCsr } from "../../x509/csr.js";
 import { describeKey, type PublicKey } from "../../x509/public-key.js";
+import { mention } from "../iam/known-names.js";
 import {
   type CaPath,
   certificateForKey,
@@ -181,7 +182,7 @@ function formerHolder(call: Call, key: PublicKey): Ca | undefined {
   if (!holder) return undefined;
   if (holder.body.purgedAt === undefined) {
     const advice = holder.body.restorableUntil ? "restore that one" : "install the certificate there";
-    throw conflict("ca_key_in_use", `This key already serves the CA ${holder.name}; ${advice}`);
+    throw conflict("ca_key_in_use", `This key already serves ${mention(call, CAS, holder.name)}; ${advice}`);
   }
   call.authorize({
     action: "acm-pca:RestoreCertificateAuthority",

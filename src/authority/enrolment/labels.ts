@@ -58,7 +58,7 @@ export function stageLabel(
   }
   if (template !== undefined) resolveTemplate(edit.config, template);
   if (validity !== undefined) addValidity(call.now, validity);
-  if (role !== undefined) checkReferences(edit.config, ROLES, [role], "role");
+  if (role !== undefined) checkReferences(call, edit, { kind: ROLES, names: [role], field: "role" });
   for (const attribute of csrAttributes) attributeOid(attribute, "csrAttributes");
 
   const entry = edit.put(LABELS, name, settings);

@@ -34,6 +34,7 @@ import { formatName, sameName } from "../../x509/name.js";
 import { describeCertificate } from "../../x509/path-rules.js";
 import { certificatesToPem } from "../../x509/pem.js";
 import { CAS, chainOf } from "../cas/record.js";
+import { mention } from "../iam/known-names.js";
 
 type Api = typeof enrolmentEndpoints;
 type AnchorView = Output<Api["getTrustAnchor"]>;
@@ -99,13 +100,13 @@ function readHierarchy(text: string, now: Date): [Certificate, ...Certificate[]]
 }
 
 /** A CA has one name in trust policies, or a Deny or a CRL could be dodged through the other. */
-function checkIsNew({ config }: ConfigEdit, name: string, cas: readonly Certificate[]): void {
+function checkIsNew(call: Call, { config }: ConfigEdit, name: string, cas: readonly Certificate[]): void {
   const others = config.list(TRUST_ANCHORS).filter((anchor) => anchor.name !== name);
   const ours = config.list(CAS).flatMap((ca) => chainOf(ca).slice(0, 1));
   for (const ca of cas) {
     const twin = others.find((anchor) => knownCertificatesOf(anchor).some((other) => isSameCa(other, ca)));
     const problem = twin
-      ? `is already in the trust anchor ${quote(twin.name)}`
+      ? `is already in ${mention(call, TRUST_ANCHORS, twin.name)}`
       : ours.some((own) => isSameCa(own, ca)) && "is a CA of this gateway; name its ARN in the trust policy";
     if (problem) throw conflict("trust_anchor_exists", `${describeCertificate(ca)} ${problem}`);
   }
@@ -131,7 +132,7 @@ export function stageTrustAnchor(
   authorize(call, "pki:PutTrustAnchor", name);
   edit.expectVersion(TRUST_ANCHORS, name, expectedVersion);
   const cas = readHierarchy(certificates, call.now);
-  checkIsNew(edit, name, cas);
+  checkIsNew(call, edit, name, cas);
 
   const earlier = edit.config.get(TRUST_ANCHORS, name);
   const kept = (earlier?.body.crls ?? []).filter((crl) => readStoredCrl(crl, cas));

@@ -7,6 +7,7 @@ import { type Resource, WHOLE_GATEWAY } from "../../core/judge.js";
 import { DELETED, pageByName, savedView } from "../../core/listing.js";
 import { GROUPS, type GroupRecord, iamArn, requireEntry, USERS } from "../../identity/records.js";
 import type { Config, Entry } from "../../store/config.js";
+import { mention } from "./known-names.js";
 import { checkGrants, grantKeys } from "./principals.js";
 
 type Api = typeof userEndpoints;
@@ -33,7 +34,7 @@ export function stageGroup(
   const context = grantKeys(edit.base, { policies, tags: {} });
   call.authorize({ action: "pki:PutGroup", resource: groupResource(edit.base, name), context });
   edit.expectVersion(GROUPS, name, input.expectedVersion);
-  checkGrants(edit.config, { policies });
+  checkGrants(call, edit, { policies });
   const entry = edit.put(GROUPS, name, { policies });
   return { ...groupView(edit.config, entry), created: !edit.base.get(GROUPS, name) };
 }
@@ -49,7 +50,7 @@ export function stageGroupDeletion(
   edit.expectVersion(GROUPS, name, input.expectedVersion);
   const [member] = membersOf(edit.config, name);
   if (member)
-    throw conflict("still_in_use", `The group ${quote(name)} still has the member ${quote(member)}`);
+    throw conflict("still_in_use", `The group ${quote(name)} still holds ${mention(call, USERS, member)}`);
   edit.delete(GROUPS, name);
   return DELETED;
 }

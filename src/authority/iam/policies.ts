@@ -1,6 +1,6 @@
 import type { Input, Output } from "../../api/endpoint.js";
 import type { policyEndpoints } from "../../api/iam/policies.js";
-import { conflict, notFound, quote } from "../../common/errors.js";
+import { notFound, quote } from "../../common/errors.js";
 import type { Call } from "../../core/call.js";
 import type { ConfigEdit } from "../../core/edit.js";
 import { type Resource, WHOLE_GATEWAY } from "../../core/judge.js";
@@ -16,7 +16,7 @@ import {
 import { compilePolicy, evaluate, explain, type Policy } from "../../policy/index.js";
 import type { Config, Entry } from "../../store/config.js";
 import { listVersions } from "../../store/config-store.js";
-import { checkReferences, usesOfPolicy } from "./policy-uses.js";
+import { checkIsUnused, checkReferences, usesOfPolicy } from "./policy-uses.js";
 
 type Api = typeof policyEndpoints;
 
@@ -66,12 +66,7 @@ export function stagePolicyDeletion(
   call.authorize({ action: "pki:DeletePolicy", resource: policyResource(edit.base, name) });
   requireEntry(edit.config, POLICIES, name);
   edit.expectVersion(POLICIES, name, input.expectedVersion);
-  const [use] = usesOfPolicy(edit.config, name);
-  if (use)
-    throw conflict(
-      "still_in_use",
-      `The policy ${quote(name)} is used by ${use.kind} ${quote(use.name)}; detach it first`,
-    );
+  checkIsUnused(call, edit, name);
   edit.delete(POLICIES, name);
   return DELETED;
 }
@@ -141,7 +136,7 @@ export function stageGuardrails(
 ): Output<Api["putGuardrails"]> {
   call.authorize({ action: "pki:PutGuardrails", resource: WHOLE_GATEWAY });
   edit.expectVersion(GUARDRAILS, SINGLETON, input.expectedVersion);
-  checkReferences(edit.config, POLICIES, input.policies, "policies");
+  checkReferences(call, edit, { kind: POLICIES, names: input.policies, field: "policies" });
   edit.put(GUARDRAILS, SINGLETON, { policies: input.policies });
   return guardrailsView(edit.config);
 }

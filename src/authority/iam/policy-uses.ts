@@ -1,7 +1,9 @@
-import { badInput, quote } from "../../common/errors.js";
-import { didYouMean } from "../../common/suggest.js";
+import { badInput, conflict, quote } from "../../common/errors.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
 import { GROUPS, GUARDRAILS, ROLES, USERS } from "../../identity/records.js";
 import { type Config, defineKind, type Kind } from "../../store/config.js";
+import { mention, suggestEntry } from "./known-names.js";
 
 interface PolicyHolder {
   policies: string[];
@@ -24,19 +26,22 @@ export function usesOfPolicy(config: Config, policy: string): PolicyUse[] {
   ]);
 }
 
+export function checkIsUnused(call: Call, { config }: ConfigEdit, policy: string): void {
+  const [use] = usesOfPolicy(config, policy);
+  const kind = HOLDERS.find(({ id }) => id === use?.kind);
+  if (!use || !kind) return;
+  const holder = kind === GUARDRAILS ? "the guardrails" : mention(call, kind, use.name);
+  throw conflict("still_in_use", `The policy ${quote(policy)} is used by ${holder}; detach it first`);
+}
+
 /** A reference to nothing would be a Deny that never fires, so it is refused. */
 export function checkReferences(
-  config: Config,
-  kind: Kind<unknown>,
-  names: readonly string[],
-  field: string,
+  call: Call,
+  { config }: ConfigEdit,
+  { kind, names, field }: { kind: Kind<unknown>; names: readonly string[]; field: string },
 ): void {
   const missing = names.find((name) => !config.get(kind, name));
   if (missing === undefined) return;
-  const known = config.list(kind).map(({ name }) => name);
-  throw badInput(
-    "reference_unknown",
-    `There is no ${kind.label} ${quote(missing)}${didYouMean(missing, known)}`,
-    { field },
-  );
+  const detail = `There is no ${kind.label} ${quote(missing)}${suggestEntry(call, config, kind, missing)}`;
+  throw badInput("reference_unknown", detail, { field });
 }

@@ -1,3 +1,5 @@
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
 import type { Resource } from "../../core/judge.js";
 import {
   iamArn,
@@ -33,9 +35,11 @@ export function grantKeys(config: Config, { policies, boundary, tags }: Grants):
 }
 
 export function checkGrants(
-  config: Config,
+  call: Call,
+  edit: ConfigEdit,
   { policies, boundary }: Pick<Grants, "policies" | "boundary">,
 ): void {
-  checkReferences(config, POLICIES, policies, "policies");
-  if (boundary !== undefined) checkReferences(config, POLICIES, [boundary], "boundary");
+  checkReferences(call, edit, { kind: POLICIES, names: policies, field: "policies" });
+  if (boundary !== undefined)
+    checkReferences(call, edit, { kind: POLICIES, names: [boundary], field: "boundary" });
 }

@@ -12,6 +12,7 @@ import { claimTagOf, isSafeTagValue } from "../../identity/oidc/claims.js";
 import { isFetchable, PROVIDERS, type Provider, type ProviderRecord } from "../../identity/oidc/provider.js";
 import { iamArn, ROLES, requireEntry } from "../../identity/records.js";
 import type { Config } from "../../store/config.js";
+import { mention } from "./known-names.js";
 import { providersOf } from "./trust-policies.js";
 
 type Api = typeof providerEndpoints;
@@ -94,7 +95,10 @@ export function stageProviderDeletion(
   edit.expectVersion(PROVIDERS, name, input.expectedVersion);
   const role = edit.config.list(ROLES).find((entry) => providersOf(edit.config, entry).includes(name));
   if (role) {
-    throw conflict("still_in_use", `The trust policy of the role ${quote(role.name)} names this provider`);
+    throw conflict(
+      "still_in_use",
+      `The trust policy of ${mention(call, ROLES, role.name)} names this provider`,
+    );
   }
   edit.delete(PROVIDERS, name);
   return DELETED;

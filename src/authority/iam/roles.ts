@@ -63,8 +63,8 @@ export function stageRole(
   };
   call.authorize({ action: "pki:PutRole", resource, context });
   edit.expectVersion(ROLES, name, input.expectedVersion);
-  checkGrants(edit.config, input);
-  checkTrustPolicy(edit.config, trustPolicy);
+  checkGrants(call, edit, input);
+  checkTrustPolicy(call, edit, input);
 
   const existing = edit.config.get(ROLES, name)?.body;
   const entry = edit.put(ROLES, name, {

@@ -1,12 +1,13 @@
 import { badInput, quote } from "../../common/errors.js";
 import { formatPath } from "../../common/json.js";
+import type { Call } from "../../core/call.js";
+import type { ConfigEdit } from "../../core/edit.js";
 import { PROVIDERS } from "../../identity/oidc/provider.js";
-import { iamArn, type RoleRecord } from "../../identity/records.js";
-import type { Condition } from "../../policy/conditions.js";
+import { iamArn, ROLES, type RoleRecord } from "../../identity/records.js";
+import { openingsOf } from "../../policy/checks/open-trust.js";
 import { type Action, compilePolicy, type Policy } from "../../policy/index.js";
 import type { Statement } from "../../policy/model.js";
 import { loadPolicy } from "../../policy/stored.js";
-import type { PolicyValue } from "../../policy/variables.js";
 import { type Config, cachedPer, type Entry } from "../../store/config.js";
 import { checkReferences } from "./policy-uses.js";
 
@@ -32,40 +33,10 @@ export function allowsAction({ effect, actions }: Statement, action: Action): bo
   return effect === "Allow" && actions.covers(action);
 }
 
-/** Claims that say whose workload it is. Others, such as a branch's name, any stranger can choose. */
-const OWNER_CLAIMS = [
-  ...["sub", "email", "hd", "tid", "oid"],
-  ...["repository", "repository_id", "repository_owner", "repository_owner_id"],
-  ...["project_path", "project_id", "namespace_path", "namespace_id"],
-];
-
-/** How every subject of GitHub, GitLab, Kubernetes, HCP Terraform or SPIFFE begins. */
-const COMMON_BEGINNINGS = ["repo:", "project_path:", "system:serviceaccount:", "organization:", "spiffe://"];
-
-function pinsOwner({ parts, written }: PolicyValue): boolean {
-  const open = parts.findIndex((part) => typeof part !== "string");
-  if (open === -1 || /^\*@[\w.-]+$/.test(written)) return true;
-  const beginning = parts.slice(0, open).join("").toLowerCase();
-  return !COMMON_BEGINNINGS.some((common) => common.startsWith(beginning));
-}
-
-function narrowsSubjects({ key, operator, values }: Condition, provider: string): boolean {
-  const claim = OWNER_CLAIMS.find((name) => key === `${provider.toLowerCase()}:${name}`);
-  if (!claim || operator.negated || operator.isNull) return false;
-  // These hold for a token that lacks the claim. None lacks `sub`.
-  if (claim !== "sub" && (operator.ifExists || operator.qualifier === "ForAllValues")) return false;
-  return (
-    /Equals|Like/.test(operator.name) &&
-    !/Than/.test(operator.name) &&
-    values.every(({ value }) => pinsOwner(value))
-  );
-}
-
 const CERTIFICATE_ISSUER =
   /^arn:aws:(acm-pca:[\w-]+:\d{12}:certificate-authority|iam::\d{12}:trust-anchor)\/./;
 
-function checkStatement(config: Config, statement: Statement): void {
-  const field = formatPath(["trustPolicy", ...statement.path]);
+function checkIssuers(config: Config, statement: Statement, field: string): void {
   const providerPrefix = iamArn(config, "oidc-provider", "");
   const stranger = federated(statement).find(
     (arn) => !arn.startsWith(providerPrefix) && !CERTIFICATE_ISSUER.test(arn),
@@ -74,23 +45,29 @@ function checkStatement(config: Config, statement: Statement): void {
     const detail = `${quote(stranger, 300)} is not the ARN of a provider (${providerPrefix}ISSUER), CA or trust anchor`;
     throw badInput("policy_invalid", detail, { field });
   }
-
-  const providers = providersIn(config, statement);
-  checkReferences(config, PROVIDERS, providers, field);
-  if (!allowsAction(statement, "sts:AssumeRoleWithWebIdentity") || statement.sid?.startsWith("AnySubject"))
-    return;
-  const open = providers.find((name) => !statement.conditions.some((test) => narrowsSubjects(test, name)));
-  if (open === undefined) return;
-  throw badInput(
-    "trust_policy_too_open",
-    `${field} admits anyone who can get a token from ${open}. Add a condition on "${open}:sub" that names ` +
-      'your own subjects or, if you mean it, give the statement the Sid "AnySubject"',
-    { field },
-  );
 }
 
-/** For saving. Nothing tells a public issuer from a private one, so all are taken for public. */
-export function checkTrustPolicy(config: Config, document: unknown): void {
-  const { statements } = compilePolicy(document, { name: "trustPolicy", kind: "trust", strict: true });
-  for (const statement of statements) checkStatement(config, statement);
+/** The signatures of the saved conditions that may or may not name an owner. */
+function unknownConditionsOf(role: Entry<RoleRecord> | undefined): string[] {
+  const openings = role ? trustPolicyOf(role).statements.flatMap(openingsOf) : [];
+  return openings.flatMap(({ unknown }) => unknown.map(({ signature }) => signature));
+}
+
+/** For saving. A role may keep a subject of unknown form that it has, which may well name its owner, but gain none. */
+export function checkTrustPolicy(
+  call: Call,
+  edit: ConfigEdit,
+  { name, trustPolicy }: { name: string; trustPolicy: unknown },
+): void {
+  const { statements } = compilePolicy(trustPolicy, { name: "trustPolicy", kind: "trust", strict: true });
+  const kept = unknownConditionsOf(edit.base.get(ROLES, name));
+  for (const statement of statements) {
+    const field = formatPath(["trustPolicy", ...statement.path]);
+    checkIssuers(edit.config, statement, field);
+    checkReferences(call, edit, { kind: PROVIDERS, names: providersIn(edit.config, statement), field });
+    for (const { message, fix, unknown } of openingsOf(statement)) {
+      if (unknown.some(({ signature }) => kept.includes(signature))) continue;
+      throw badInput("trust_policy_too_open", `${field}: ${message}. ${fix}`, { field });
+    }
+  }
 }

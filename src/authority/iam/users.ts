@@ -59,8 +59,8 @@ export function stageUser(
     },
   });
   edit.expectVersion(USERS, name, input.expectedVersion);
-  checkGrants(edit.config, input);
-  checkReferences(edit.config, GROUPS, groups, "groups");
+  checkGrants(call, edit, input);
+  checkReferences(call, edit, { kind: GROUPS, names: groups, field: "groups" });
 
   const existing = edit.config.get(USERS, name);
   const entry = edit.put(USERS, name, {

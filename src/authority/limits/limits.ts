@@ -38,7 +38,7 @@ export function stageLimit(
     const names = settings.principals
       .filter((text) => text.startsWith(`${kind.id}/`))
       .map((text) => text.slice(kind.id.length + 1));
-    checkReferences(edit.config, kind, names, "principals");
+    checkReferences(call, edit, { kind, names, field: "principals" });
   }
 
   const existing = edit.config.get(LIMITS, name);

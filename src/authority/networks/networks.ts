@@ -27,7 +27,7 @@ export function stageNetwork(
 ): Output<Api["putNetwork"]> {
   call.authorize({ action: "pki:PutNetwork", resource: networkResource(edit.base, name) });
   edit.expectVersion(NETWORKS, name, expectedVersion);
-  checkReferences(edit.config, POLICIES, policies, "policies");
+  checkReferences(call, edit, { kind: POLICIES, names: policies, field: "policies" });
   checkReplyRules(replies);
   const entry = edit.put(NETWORKS, name, { policies: [...new Set(policies)], replies });
   return { ...networkView(edit.config, entry), created: !edit.base.get(NETWORKS, name) };

@@ -21,6 +21,7 @@ import {
   type TemplateDefinition,
   valuesJsonSchema,
 } from "../../templates/index.js";
+import { mention } from "../iam/known-names.js";
 
 type Api = typeof templateEndpoints;
 type Summary = Output<Api["listTemplates"]>["items"][number];
@@ -158,7 +159,7 @@ export function stageTemplate(
   if (twin && twin.name !== name) {
     throw conflict(
       "template_name_taken",
-      `${quote(name)} differs only by case from the template ${quote(twin.name)}`,
+      `${quote(name)} differs only by case from ${mention(call, TEMPLATES, twin.name)}`,
     );
   }
 

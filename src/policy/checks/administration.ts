@@ -75,24 +75,3 @@ export function* backupByWildcard({ allows, denies, coverage }: Review): Generat
     yield { code: "backup_by_wildcard", path: allow.path, message, fix: "List the actions you mean" };
   }
 }
-
-export function* openTrust({ allows, coverage }: Review): Generator<Problem> {
-  for (const allow of allows) {
-    if (allow.sid?.startsWith("AnySubject")) continue;
-    const provider = allow.principals?.entries.find(({ type }) => type === "Federated");
-    if (!provider || !coverage.hasAction(allow, "sts:AssumeRoleWithWebIdentity")) continue;
-    const issuer = provider.value.replace(/^.*?:oidc-provider\//, "");
-    const narrows = allow.conditions.some(
-      ({ key, operator, values }) =>
-        key.startsWith(`${issuer.toLowerCase()}:`) &&
-        !/:o?aud$/.test(key) &&
-        !operator.negated &&
-        !operator.isNull &&
-        values.every(({ value }) => value.written !== "*"),
-    );
-    if (narrows) continue;
-    const message = "Every subject of this issuer is admitted";
-    const fix = `Add a condition on ${issuer}:sub or, if that is meant, start the Sid with "AnySubject"`;
-    yield { code: "any_subject", path: provider.path, message, fix };
-  }
-}
