@@ -158,6 +158,12 @@ describe("control and direction characters", () => {
     await run("DELETE FROM audit_events WHERE action = 'pki:GetLimit'");
   });
 
+  it("leave a CA's report, which is streamed, as a parser expects it", async () => {
+    const { stdout } = await certgate(["ca", "report", "default", "--csv"]);
+    expect(stdout).toMatch(/"\r\n$/);
+    expect(parse(stdout).length).toBeGreaterThan(1);
+  });
+
   it("are escaped in the log, and in a CSV cell with its line ends", () => {
     const lines = [];
     jsonLog((line) => lines.push(line))("warn", "refused", { cause: PLANTED });
