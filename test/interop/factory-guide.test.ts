@@ -10,7 +10,8 @@ import { certificateText } from "../support/openssl.js";
 let server, guide, token;
 beforeAll(async () => {
   server = await startGateway({ env: { CERTGATE_TRUSTED_PROXIES: "127.0.0.1" } });
-  guide = await runPage("docs/guides/factory-line.md", { gateway: server });
+  const pages = ["factory-line", "factory-keys", "sign-firmware"].map((name) => `docs/guides/${name}.md`);
+  guide = await runPage(pages, { gateway: server });
   ({ token } = await server.admin.createAccessKey({ name: "station-7" }));
 });
 afterAll(() => server.close());
