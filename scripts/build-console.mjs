@@ -16,19 +16,11 @@ const typeCheck = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"
 });
 if (typeCheck.status !== 0) process.exit(1);
 
-/** The REST contract without its schemas: all that the client needs to make a request. */
-async function endpointTable() {
-  const { endpoints } = await tsImport("../src/api/index.ts", import.meta.url);
-  const entries = Object.entries(endpoints).map(([name, { method, path, bodyMember, download }]) => [
-    name,
-    { method, path, bodyMember, download },
-  ]);
-  return `export const endpoints = ${JSON.stringify(Object.fromEntries(entries))};`;
-}
+const { ROUTES } = await tsImport("../src/client/routes.ts", import.meta.url);
 
 // The console shares the client and the text readers with the CLI. These two of their imports do not suit a browser.
 const STAND_INS = {
-  "src/api/index.ts": await endpointTable(),
+  "src/client/routes.ts": `export const ROUTES = ${JSON.stringify(ROUTES)};`,
   "src/common/bytes.ts": 'export { toBase64 } from "../console/lib/base64.js";',
 };
 

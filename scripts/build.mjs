@@ -26,6 +26,13 @@ function sourceDigest() {
   return hash.digest("hex");
 }
 
+/** Replaces the client's table with its value; see src/client/routes.ts. */
+async function inlineRoutes() {
+  const compiled = new URL("../dist/src/client/routes.js", import.meta.url);
+  const { ROUTES } = await import(compiled);
+  writeFileSync(compiled, `export const ROUTES = ${JSON.stringify(ROUTES, null, 2)};\n`);
+}
+
 if (!existsSync(TSC)) {
   console.error("Installing dependencies...");
   run("npm", ["ci", "--include=dev", "--loglevel=error"]);
@@ -37,6 +44,7 @@ if (!existsSync(STAMP) || readFileSync(STAMP, "utf8") !== digest) {
   rmSync("dist", { recursive: true, force: true });
   run(process.execPath, ["scripts/build-console.mjs"]);
   run(process.execPath, [TSC]);
+  await inlineRoutes();
   chmodSync("dist/src/cli/main.js", 0o755);
   writeFileSync(STAMP, digest);
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { certificateDescriptionSchema } from "../x509/describe.js";
+import { certificateDescriptionSchema } from "../x509/description.js";
 import { endpoint } from "./endpoint.js";
 import { pageInput, pageSchema, timeSchema } from "./shared.js";
 

@@ -24,6 +24,9 @@ export interface Endpoint<In extends z.ZodObject = z.ZodObject, Out extends z.Zo
   maxBodyBytes?: number;
 }
 
+/** What it takes to send a request, and to know how to read its reply. */
+export type RequestShape = Pick<Endpoint, "method" | "path" | "bodyMember" | "download">;
+
 export function endpoint<In extends z.ZodObject, Out extends z.ZodType>(
   definition: Endpoint<In, Out>,
 ): Endpoint<In, Out> {
@@ -36,10 +39,10 @@ export type Params<E extends Endpoint> = z.input<E["input"]>;
 export type Input<E extends Endpoint> = z.output<E["input"]>;
 export type Output<E extends Endpoint> = z.output<E["output"]>;
 
-export function pathMembers({ path }: Endpoint): string[] {
+export function pathMembers({ path }: RequestShape): string[] {
   return [...path.matchAll(/\{(\w+)\}/g)].map((match) => match[1] as string);
 }
 
-export function hasBody({ method }: Endpoint): boolean {
+export function hasBody({ method }: RequestShape): boolean {
   return method === "POST" || method === "PUT";
 }

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { decisionSchema } from "../policy/index.js";
 import { apiPassthroughSchema } from "../templates/index.js";
-import { certificateDescriptionSchema } from "../x509/describe.js";
+import { certificateDescriptionSchema } from "../x509/description.js";
 import { SIGNING_ALGORITHMS } from "../x509/signature.js";
 import { caReferenceSchema, issuedSchema } from "./certificates.js";
 import { endpoint } from "./endpoint.js";

@@ -1,10 +1,9 @@
 import { z } from "zod";
+import { MAX_BULK_REVOCATIONS } from "../common/revocation-limits.js";
 import { REVOCATION_REASONS } from "../x509/revocation-reason.js";
 import { caReferenceSchema, certificateSummarySchema, serialSchema } from "./certificates.js";
 import { endpoint } from "./endpoint.js";
 import { pageInput, pageSchema, timeSchema } from "./shared.js";
-
-export const MAX_BULK_REVOCATIONS = 1000;
 
 const reasonSchema = z.enum(REVOCATION_REASONS).describe("An RFC 5280 name");
 

@@ -2,14 +2,14 @@ import type { Command } from "commander";
 import { type CertgateClient, type ClientOptions, createClient } from "../client/index.js";
 import { badInput } from "../common/errors.js";
 import { credentialsPath, readCredentials } from "../runtime/data-directory.js";
-import { readCertificates } from "../x509/certificate.js";
 import { certificatesToPem } from "../x509/pem.js";
+import { type Fetch, httpFetch } from "./http-fetch.js";
 import { readInputFile } from "./input.js";
 
 /** Where the gateway is and how to speak to it, from flags, the environment and credentials.json, in that order. */
 export async function connectionOptions(
   command: Command,
-): Promise<ClientOptions & { token: string | undefined }> {
+): Promise<ClientOptions & { token: string | undefined; fetch: Fetch }> {
   const { CERTGATE_URL, CERTGATE_TOKEN, CERTGATE_CA_BUNDLE, CERTGATE_DATA_DIR } = process.env;
   const dataDir = CERTGATE_DATA_DIR || ".certgate";
   const givenUrl: string | undefined = command.optsWithGlobals().url ?? (CERTGATE_URL || undefined);
@@ -31,7 +31,7 @@ export async function connectionOptions(
   return {
     url,
     token: CERTGATE_TOKEN ?? own?.token,
-    fetch: caBundle ? await fetchTrusting(caBundle) : undefined,
+    fetch: await fetchTrusting(caBundle),
   };
 }
 
@@ -39,9 +39,10 @@ export async function connect(command: Command): Promise<CertgateClient> {
   return createClient(await connectionOptions(command));
 }
 
-export async function fetchTrusting(path: string): Promise<ClientOptions["fetch"]> {
-  const ca = certificatesToPem(readCertificates(await readInputFile(path), path).map(({ der }) => der));
-  const { Agent, fetch } = await import("undici");
-  const dispatcher = new Agent({ connect: { ca } });
-  return (url, init) => fetch(url, { ...(init as object), dispatcher }) as unknown as Promise<Response>;
+/** Over HTTPS it trusts the certificates in the file `caBundle`, or without one the usual roots. */
+export async function fetchTrusting(caBundle: string | undefined): Promise<Fetch> {
+  if (!caBundle) return httpFetch();
+  const { readCertificates } = await import("../x509/certificate.js");
+  const roots = readCertificates(await readInputFile(caBundle), caBundle);
+  return httpFetch(certificatesToPem(roots.map(({ der }) => der)));
 }

@@ -1,7 +1,6 @@
 import { CommanderError } from "commander";
 import { CertgateError } from "../client/index.js";
 import { GatewayError, messageOf } from "../common/errors.js";
-import { driverError } from "../store/database.js";
 import { writeErrorLine, writeLine } from "./terminal.js";
 
 export const Exit = { failed: 1, badInput: 2, denied: 3, notFound: 4, conflict: 5, tryAgain: 6 } as const;
@@ -24,12 +23,13 @@ const EXIT_BY_STATUS: Readonly<Record<number, number>> = {
 };
 
 /** Prints an error, and gives the exit code. With `--json` it goes to standard output, where the result would have. */
-export function reportFailure(error: unknown, asJson: boolean): number {
+export async function reportFailure(error: unknown, asJson: boolean): Promise<number> {
   // Commander has printed its own message, or the help that was asked for.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : Exit.badInput;
 
   const known = error instanceof CertgateError || error instanceof GatewayError ? error : undefined;
-  const detail = messageOf(driverError(error));
+  // Only an unknown error can be the database's, so the others need not wait for its library to load.
+  const detail = messageOf(known ?? (await import("../store/database.js")).driverError(error));
   if (asJson) {
     const problem =
       error instanceof CertgateError

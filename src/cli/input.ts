@@ -5,6 +5,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import { everyItem, type Page } from "../client/index.js";
 import { badInput, messageOf } from "../common/errors.js";
 import { isRecord, parseJson } from "../common/json.js";
+import { decodeText } from "../common/text.js";
 import { hasCode } from "../runtime/files.js";
 import { remark } from "./output.js";
 
@@ -18,6 +19,10 @@ export async function readInputFile(path: string): Promise<Buffer> {
       `Cannot read ${path}: ${hasCode(error, "ENOENT") ? "no such file" : messageOf(error)}`,
     );
   }
+}
+
+export async function readTextFile(path: string): Promise<string> {
+  return decodeText(await readInputFile(path), path);
 }
 
 export async function readJsonFile(path: string): Promise<Record<string, unknown>> {

@@ -1,9 +1,17 @@
 import type { z } from "zod";
 import type { issuedSchema } from "../api/certificates.js";
-import { type Endpoint, hasBody, type Output, type Params, pathMembers } from "../api/endpoint.js";
-import { type Endpoints, endpoints } from "../api/index.js";
+import {
+  type Endpoint,
+  hasBody,
+  type Output,
+  type Params,
+  pathMembers,
+  type RequestShape,
+} from "../api/endpoint.js";
+import type { Endpoints } from "../api/index.js";
 import type { dryRunSchema } from "../api/issuance.js";
 import type { Page, Problem } from "../api/shared.js";
+import { ROUTES } from "./routes.js";
 
 export type { Page, Problem };
 export type IssuedCertificate = z.output<typeof issuedSchema>;
@@ -53,10 +61,9 @@ export type CertgateClient = {
 };
 
 export function createClient(options: ClientOptions): CertgateClient {
-  const table: Readonly<Record<string, Endpoint>> = endpoints;
   const send = (name: string, input: object = {}): Promise<Response> =>
-    request(options, table[name] as Endpoint, input);
-  const methods = Object.entries(table).map(([name, { download }]) => [
+    request(options, ROUTES[name] as RequestShape, input);
+  const methods = Object.entries(ROUTES).map(([name, { download }]) => [
     name,
     async (input?: object) => (await send(name, input))[download ? "text" : "json"](),
   ]);
@@ -75,7 +82,7 @@ export async function* everyItem<Item>(
   } while (cursor !== undefined);
 }
 
-function locate(endpoint: Endpoint, input: object): { target: string; body: string | undefined } {
+function locate(endpoint: RequestShape, input: object): { target: string; body: string | undefined } {
   const inPath = pathMembers(endpoint);
   const query = new URLSearchParams();
   const members: Record<string, unknown> = {};
@@ -92,7 +99,7 @@ function locate(endpoint: Endpoint, input: object): { target: string; body: stri
   return { target: query.size > 0 ? `${path}?${query}` : path, body };
 }
 
-async function request(options: ClientOptions, endpoint: Endpoint, input: object): Promise<Response> {
+async function request(options: ClientOptions, endpoint: RequestShape, input: object): Promise<Response> {
   const { target, body } = locate(endpoint, input);
   const token = typeof options.token === "function" ? await options.token() : options.token;
   const headers: Record<string, string> = { "content-type": "application/json" };

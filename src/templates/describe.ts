@@ -1,20 +1,10 @@
 import { z } from "zod";
 import { BASIC_TYPES, type BasicType } from "../asn1/basic-types.js";
-import { decodeJsonTree } from "../asn1/json-tree.js";
-import { readDer } from "../asn1/reader.js";
-import { isConstructedShape, type PlaceholderUse, type Shape } from "../asn1/shape.js";
-import { type RecoveredValues, recoverValues } from "../asn1/shape-reader.js";
-import { tryDer } from "../asn1/text.js";
-import { checkDer } from "../asn1/values.js";
-import * as der from "../asn1/writer.js";
-import { type CertificateDescription, type Describable, describeCertificate } from "../x509/describe.js";
-import { readDirectoryAttributes } from "../x509/directory-attributes.js";
+import type { PlaceholderUse } from "../asn1/shape.js";
 import { extKeyUsage, findExtension, keyUsage } from "../x509/extensions.js";
-import { ExtensionOid, purposeName } from "../x509/oids.js";
+import { purposeName } from "../x509/oids.js";
 import { keysOf } from "./api-passthrough.js";
 import { templateDefinitionSchema } from "./definition.js";
-import { decodePersonalData } from "./personal-data.js";
-import type { CustomParts } from "./template.js";
 import { PASSTHROUGH_SUFFIXES, type Template } from "./template.js";
 
 export const templateDescriptionSchema = z.object({
@@ -79,36 +69,4 @@ function valueSchema(uses: readonly PlaceholderUse[]): JsonSchema {
   const description = names.map((name, index) => `${name}: ${types[index]?.expected}`).join("; ");
   if (!uses.every(({ repeats }) => repeats)) return { description, ...one };
   return { description: `${description}; one, or a list`, anyOf: [one, { type: "array", items: one }] };
-}
-
-/** Adds the SDA as a request would give it and, if the template is known, the values it was filled with. */
-export function describeWithTemplate(content: Describable, template?: Template): CertificateDescription {
-  const sda = content.extensions.find(({ oid }) => oid === ExtensionOid.subjectDirectoryAttributes);
-  const subjectDirectoryAttributes = sda && tryDer(() => describeSda(sda.value));
-  const custom = template?.custom;
-  return {
-    ...describeCertificate(content),
-    ...(subjectDirectoryAttributes && { subjectDirectoryAttributes }),
-    ...(custom && custom.placeholders.size > 0 && { values: valuesIn(content, custom) }),
-  };
-}
-
-function describeSda(encoded: Uint8Array): object {
-  const value = checkDer(encoded);
-  return decodePersonalData(readDirectoryAttributes(value)) ?? decodeJsonTree(value);
-}
-
-function valuesIn({ subject, extensions }: Describable, custom: CustomParts): RecoveredValues {
-  const inExtensions = custom.extensions.map(({ oid, shape }) => {
-    const extension = extensions.find((candidate) => candidate.oid === oid);
-    return extension && recoverValues(shape, extension.value);
-  });
-  return Object.assign({}, ...inExtensions, custom.subject && valuesInSubject(custom.subject, subject.der));
-}
-
-// The template's attributes are the first of the subject.
-function valuesInSubject(shape: Shape, subject: Uint8Array): RecoveredValues | undefined {
-  const count = isConstructedShape(shape) ? shape.members.length : 0;
-  const rdns = readDer(subject).children().slice(0, count);
-  return recoverValues(shape, der.sequence(rdns.map((rdn) => rdn.der)));
 }

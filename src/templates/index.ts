@@ -15,11 +15,11 @@ export { completeDraft, type Issuer } from "./complete.js";
 export { type TemplateDefinition, templateDefinitionSchema } from "./definition.js";
 export {
   describeTemplate,
-  describeWithTemplate,
   type TemplateDescription,
   templateDescriptionSchema,
   valuesJsonSchema,
 } from "./describe.js";
+export { describeWithTemplate } from "./describe-certificate.js";
 export { type Draft, type DraftRequest, draftCertificate } from "./draft.js";
 export { nameKeys } from "./name-keys.js";
 export type { PolicyKeys } from "./policy-keys.js";

@@ -1,4 +1,3 @@
-import { z } from "zod";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { contextTag } from "../asn1/tags.js";
 import { tryDer } from "../asn1/text.js";
@@ -8,6 +7,7 @@ import { toHex } from "../common/bytes.js";
 import { formatTime } from "../common/time.js";
 import type { CertificateContent } from "./certificate.js";
 import { certificatePolicies } from "./certificate-policies.js";
+import type { CertificateDescription, ExtensionDescription, NameDescription } from "./description.js";
 import {
   authorityInfoAccess,
   authorityKeyIdentifier,
@@ -26,36 +26,6 @@ import { formatName } from "./name.js";
 import { nameConstraints } from "./name-constraints.js";
 import { AccessMethodOid, ExtensionOid, extensionName, purposeName } from "./oids.js";
 import { describeKey } from "./public-key.js";
-
-const nameSchema = z.object({ type: z.string(), value: z.string() });
-
-export const extensionDescriptionSchema = z.object({
-  oid: z.string(),
-  name: z.string().describe("Its usual name, or else the OID"),
-  critical: z.boolean(),
-  der: z.string().describe("The value, in hex"),
-  decoded: z.unknown().optional().describe("Absent if the value is not DER"),
-});
-
-export const certificateDescriptionSchema = z.object({
-  serial: z.string().optional(),
-  subject: z.string(),
-  issuer: z.string().optional(),
-  notBefore: z.string(),
-  notAfter: z.string(),
-  key: z.object({ algorithm: z.string(), bits: z.number(), description: z.string() }),
-  isCa: z.boolean(),
-  pathLength: z.number().optional(),
-  altNames: z.array(nameSchema),
-  keyUsages: z.array(z.string()),
-  extendedKeyUsages: z.array(z.string()).describe("Names, or OIDs where there is none"),
-  extensions: z.array(extensionDescriptionSchema),
-  subjectDirectoryAttributes: z.unknown().optional().describe("In the form a request gives them"),
-  values: z.record(z.string(), z.unknown()).optional().describe("The values of the template's placeholders"),
-});
-
-export type CertificateDescription = z.output<typeof certificateDescriptionSchema>;
-export type ExtensionDescription = z.output<typeof extensionDescriptionSchema>;
 
 /** A certificate, or a draft of one. */
 export type Describable = Omit<CertificateContent, "serial" | "issuer"> &
@@ -94,7 +64,7 @@ export function describeExtension({ oid, critical, value }: Extension): Extensio
   };
 }
 
-function describeNames(names: readonly GeneralName[]): z.output<typeof nameSchema>[] {
+function describeNames(names: readonly GeneralName[]): NameDescription[] {
   return names.map(({ type, value }) => ({ type, value }));
 }
 

@@ -83,8 +83,3 @@ export const providerEndpoints = {
     output: deletedSchema,
   }),
 };
-
-/** What a provider is called in its ARN and in policy keys. */
-export function providerNameOf(issuer: string): string {
-  return issuer.replace(/^https?:\/\//, "").replace(/\/$/, "");
-}

@@ -1,6 +1,7 @@
 import { createPublicKey, type JsonWebKey } from "node:crypto";
 import type { Input, Output } from "../../api/endpoint.js";
-import { type providerEndpoints, providerNameOf } from "../../api/iam/providers.js";
+import { providerNameOf } from "../../api/iam/provider-name.js";
+import type { providerEndpoints } from "../../api/iam/providers.js";
 import { tagsSchema } from "../../api/shared.js";
 import { badInput, conflict, type GatewayError, quote } from "../../common/errors.js";
 import { validate } from "../../common/validate.js";

@@ -1,10 +1,8 @@
 import { type Command, Option } from "commander";
-import { type SavedCheckpoint, savedCheckpointSchema, type Verification } from "../../api/audit.js";
+import type { SavedCheckpoint, Verification } from "../../api/audit.js";
 import { readDer } from "../../asn1/reader.js";
-import { verifyLog } from "../../authority/audit/verification.js";
 import { type CertgateClient, everyItem } from "../../client/index.js";
 import { badInput } from "../../common/errors.js";
-import { validate } from "../../common/validate.js";
 import { writeFileAtomically } from "../../runtime/files.js";
 import type { EventLine } from "../../store/audit-events.js";
 import { readBlocks } from "../../x509/pem.js";
@@ -83,12 +81,16 @@ function describeVerification({ intact, problems, events, checkpoints, lastEvent
   return `The audit log is intact: ${counted(events, "event")} under ${counted(checkpoints, "checkpoint")}, up to event ${lastEventId}`;
 }
 
+async function readCheckpoint(path: string): Promise<SavedCheckpoint> {
+  const { savedCheckpointSchema } = await import("../../api/audit.js");
+  const { validate } = await import("../../common/validate.js");
+  return validate(savedCheckpointSchema, await readJsonFile(path));
+}
+
 /** Hashes and signatures are checked here, on what the gateway hands over, and not by the gateway. */
 async function verify(options: { checkpoint?: string }, command: Command): Promise<void> {
-  const saved: SavedCheckpoint | undefined =
-    options.checkpoint === undefined
-      ? undefined
-      : validate(savedCheckpointSchema, await readJsonFile(options.checkpoint));
+  const { verifyLog } = await import("../../authority/audit/verification.js");
+  const saved = options.checkpoint === undefined ? undefined : await readCheckpoint(options.checkpoint);
   const client = await connect(command);
   // Events are fetched after the checkpoints that cover them, or a busy log would seem to have lost its newest.
   const checkpoints = [];

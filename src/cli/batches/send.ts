@@ -85,10 +85,9 @@ async function readStation({
 /** A link that has gone silent must fail, or it would never be tried again. */
 async function clientWithTimeout(command: Command, seconds: number): Promise<CertgateClient> {
   const options = await connectionOptions(command);
-  const send = options.fetch ?? fetch;
   return createClient({
     ...options,
-    fetch: (url, init) => send(url, { ...init, signal: AbortSignal.timeout(seconds * SECOND) }),
+    fetch: (url, init) => options.fetch(url, { ...init, signal: AbortSignal.timeout(seconds * SECOND) }),
   });
 }
 

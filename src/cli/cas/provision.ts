@@ -6,8 +6,6 @@ import { badInput } from "../../common/errors.js";
 import { refusingBadDer } from "../../templates/refusal.js";
 import { readCrls } from "../../x509/crl-reader.js";
 import { certificatesToPem, toPem } from "../../x509/pem.js";
-import { readCertificateFiles } from "../cms/files.js";
-import { readOnlyIdentity } from "../cms/identity.js";
 import { connect, connectionOptions } from "../connect.js";
 import { readInputFile, repeatable } from "../input.js";
 import { KEY_TYPES, type NameOptions, subjectAttributes } from "../issuance/local-key.js";
@@ -54,6 +52,7 @@ async function create(flags: CreateFlags, command: Command): Promise<void> {
 }
 
 async function pemOf(paths: readonly string[] | undefined): Promise<string> {
+  const { readCertificateFiles } = await import("../cms/files.js");
   return certificatesToPem((await readCertificateFiles(paths)).map(({ der }) => der));
 }
 
@@ -83,6 +82,7 @@ async function keyMembers(flags: ImportFlags): Promise<Params<Endpoints["importC
   if (key === undefined || custody !== undefined || id !== undefined)
     throw badInput("invalid_request", "Give either --key, or --custody and --key-id");
 
+  const { readOnlyIdentity } = await import("../cms/identity.js");
   const { privateKey, certificate, chain } = await readOnlyIdentity({ key: [key], cert, passphraseFile });
   return {
     privateKey: privateKey.export({ type: "pkcs8", format: "pem" }).toString(),

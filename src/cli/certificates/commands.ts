@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { CertgateClient } from "../../client/index.js";
 import { badInput, GatewayError } from "../../common/errors.js";
-import { describeWithTemplate } from "../../templates/index.js";
+import { describeWithTemplate } from "../../templates/describe-certificate.js";
 import { readCertificates } from "../../x509/certificate.js";
 import { readCsr } from "../../x509/csr.js";
 import { toPem } from "../../x509/pem.js";

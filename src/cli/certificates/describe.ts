@@ -1,9 +1,6 @@
 import type { VerifiedCsr } from "../../x509/csr.js";
-import {
-  type CertificateDescription,
-  describeExtension,
-  type ExtensionDescription,
-} from "../../x509/describe.js";
+import { describeExtension } from "../../x509/describe.js";
+import type { CertificateDescription, ExtensionDescription } from "../../x509/description.js";
 import { formatName } from "../../x509/name.js";
 import { ExtensionOid } from "../../x509/oids.js";
 import { describeKey } from "../../x509/public-key.js";

@@ -2,9 +2,8 @@ import type { Command } from "commander";
 import { badInput } from "../../common/errors.js";
 import { isRecord, parseJson } from "../../common/json.js";
 import { connect } from "../connect.js";
-import { allItems, commandGroup, wholeNumber } from "../input.js";
+import { allItems, commandGroup, readTextFile, wholeNumber } from "../input.js";
 import { print, remark, table } from "../output.js";
-import { checkOnGateway, findingLines, readPolicyText } from "../policy-tools/findings.js";
 
 async function put(
   name: string,
@@ -12,7 +11,8 @@ async function put(
   options: { expectedVersion?: number },
   command: Command,
 ): Promise<void> {
-  const text = await readPolicyText(file);
+  const { checkOnGateway, findingLines } = await import("../policy-tools/findings.js");
+  const text = await readTextFile(file);
   const document = parseJson(text, file);
   if (!isRecord(document)) throw badInput("json_invalid", `${file} must hold a JSON object`);
   const client = await connect(command);

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
-import { type ClaimTag, providerNameOf } from "../../api/iam/providers.js";
+import { providerNameOf } from "../../api/iam/provider-name.js";
+import type { ClaimTag } from "../../api/iam/providers.js";
 import type { CertgateClient } from "../../client/index.js";
 import { badInput, quote } from "../../common/errors.js";
 import { connect } from "../connect.js";

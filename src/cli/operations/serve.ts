@@ -43,7 +43,7 @@ async function adminConsoleLink(url: string, dataDir: string): Promise<string | 
   try {
     const saved = await readCredentials(dataDir);
     if (saved?.token === undefined) return undefined;
-    const fetch = saved.caBundle ? await fetchTrusting(saved.caBundle) : undefined;
+    const fetch = await fetchTrusting(saved.caBundle);
     return (await makeConsoleLink({ url, token: saved.token, fetch })).url;
   } catch {
     // The saved key may have been rotated since. The gateway serves all the same.
@@ -55,7 +55,7 @@ async function serve(options: HostOptions, command: Command): Promise<void> {
   // On a machine with memory to spare, V8 lets garbage grow to four times what is live before it collects.
   setFlagsFromString("--heap-growing-percent=80");
   const env = environmentWith(options);
-  // Imported here, so that the commands that only speak HTTP start quickly.
+  // Imported here, so that `--help` need not load the gateway.
   const { startServer } = await import("../../runtime/node.js");
   const server = await startServer({ env });
   const stopped = new Promise((resolve) => {

@@ -1,17 +1,16 @@
 import { type Command, Option } from "commander";
-import { type PolicyKind, policyJsonSchema } from "../../policy/index.js";
+import type { PolicyKind } from "../../policy/index.js";
 import { commandGroup } from "../input.js";
 import { writeLine } from "../terminal.js";
-import { testPolicies } from "./cases.js";
-import { checkFiles } from "./findings.js";
+import type { CheckFlags } from "./findings.js";
 import { addHistoryCommands } from "./history.js";
-import { addPlanCommands } from "./plans.js";
 import { addTrialCommands } from "./trials.js";
 
 function kindOption(): Option {
   return new Option("--kind <kind>", "identity by default").choices(["identity", "resource", "trust"]);
 }
 
+/** The policy engine is loaded by the actions that use it, so that `policy list` and the like start without it. */
 export function addPolicyToolCommands(program: Command): void {
   const policy = commandGroup(program, "policy", "manage IAM policies");
   policy
@@ -22,18 +21,24 @@ export function addPolicyToolCommands(program: Command): void {
     .addOption(kindOption())
     .option("--offline", "ask no gateway; know only the built-in templates and the folder's")
     .option("--strict", "exit with 1 on warnings too")
-    .action(checkFiles);
+    .action(async (paths: string[], flags: CheckFlags, command: Command) =>
+      (await import("./findings.js")).checkFiles(paths, flags, command),
+    );
   policy
     .command("test")
     .description("run the cases kept beside each policy, with no gateway")
     .argument("[path]", "a folder, or one policy in it", ".")
-    .action(testPolicies);
+    .action(async (path: string, flags: object, command: Command) =>
+      (await import("./cases.js")).testPolicies(path, flags, command),
+    );
   policy
     .command("schema")
     .description("print the JSON Schema of policy documents")
     .addOption(kindOption())
-    .action(({ kind }: { kind?: PolicyKind }) => writeLine(JSON.stringify(policyJsonSchema(kind), null, 2)));
+    .action(async ({ kind }: { kind?: PolicyKind }) => {
+      const { policyJsonSchema } = await import("../../policy/index.js");
+      writeLine(JSON.stringify(policyJsonSchema(kind), null, 2));
+    });
   addTrialCommands(policy);
   addHistoryCommands(policy);
-  addPlanCommands(program);
 }

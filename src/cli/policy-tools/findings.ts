@@ -3,12 +3,11 @@ import { nameSchema } from "../../api/shared.js";
 import { templateFacts } from "../../authority/policy-tools/template-facts.js";
 import { type CertgateClient, CertgateError } from "../../client/index.js";
 import { badInput, GatewayError } from "../../common/errors.js";
-import { decodeText } from "../../common/text.js";
 import { checkPolicy, type Finding, type PolicyKind } from "../../policy/index.js";
 import { BUILT_IN_TEMPLATES, compileTemplate, type Template } from "../../templates/index.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import { readInputFile, readJsonFile } from "../input.js";
+import { readJsonFile, readTextFile } from "../input.js";
 import { print, printable, remark } from "../output.js";
 import { aboutFile, entryName, isFolder, scanFolder } from "./folder.js";
 import { counted } from "./text.js";
@@ -17,10 +16,6 @@ export interface PolicyText {
   text: string;
   name: string | undefined;
   kind?: PolicyKind | undefined;
-}
-
-export async function readPolicyText(path: string): Promise<string> {
-  return decodeText(await readInputFile(path), path);
 }
 
 /** In the form that compilers use, so that editors and CI can link to the place. */
@@ -97,7 +92,7 @@ export async function checkFiles(paths: string[], flags: CheckFlags, command: Co
   const items: { file: string; findings: Finding[] }[] = [];
   for (const file of files) {
     const name = flags.name ?? (file === "-" ? undefined : nameSchema.safeParse(entryName(file)).data);
-    const policy = { text: await readPolicyText(file), name, kind: flags.kind };
+    const policy = { text: await readTextFile(file), name, kind: flags.kind };
     const findings = client
       ? await checkOnGateway(client, policy).catch(adviseOffline)
       : checkOffline(policy, templates);

@@ -7,11 +7,17 @@ import { toPem } from "../../x509/pem.js";
 import { describeCertificateText } from "../certificates/describe.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import { instant, keyValue, readInputFile, readJsonFile, repeatable, wholeNumber } from "../input.js";
+import {
+  instant,
+  keyValue,
+  readInputFile,
+  readJsonFile,
+  readTextFile,
+  repeatable,
+  wholeNumber,
+} from "../input.js";
 import { addNameOptions, firstName, makeKeyAndCsr, type NameOptions } from "../issuance/local-key.js";
 import { print, table } from "../output.js";
-import { readPolicyText } from "./findings.js";
-import { entryName } from "./folder.js";
 import { counted, printableLines } from "./text.js";
 
 type Api = typeof policyToolEndpoints;
@@ -88,8 +94,10 @@ async function proposalFrom({
   policyName,
   attach,
 }: SimulateFlags): Promise<Simulation["proposedPolicy"]> {
-  if (policy !== undefined)
-    return { name: policyName ?? entryName(policy), text: await readPolicyText(policy), attach };
+  if (policy !== undefined) {
+    const { entryName } = await import("./folder.js");
+    return { name: policyName ?? entryName(policy), text: await readTextFile(policy), attach };
+  }
   if (policyName !== undefined || attach)
     throw badInput("invalid_request", "--policy-name and --attach go with --policy");
   return undefined;

@@ -1,9 +1,10 @@
 import { hash } from "node:crypto";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Output, Params } from "../../api/endpoint.js";
-import { MAX_BULK_REVOCATIONS, type revocationEndpoints } from "../../api/revocation.js";
+import type { revocationEndpoints } from "../../api/revocation.js";
 import type { CertgateClient } from "../../client/index.js";
 import { badInput, conflict } from "../../common/errors.js";
+import { MAX_BULK_REVOCATIONS } from "../../common/revocation-limits.js";
 import { readCertificates } from "../../x509/certificate.js";
 import { sameName } from "../../x509/name.js";
 import { REVOCATION_REASONS, type RevocationReason } from "../../x509/revocation-reason.js";

@@ -1,16 +1,14 @@
 import type { Command } from "commander";
 import type { TypedJson } from "../../asn1/typed-json.js";
-import { validate } from "../../common/validate.js";
-import {
-  parseTemplateReference,
-  type TemplateDefinition,
-  templateDefinitionSchema,
-} from "../../templates/index.js";
+import type { TemplateDefinition } from "../../templates/index.js";
+import { parseTemplateReference } from "../../templates/template-name.js";
 import { connect } from "../connect.js";
 import { allItems, commandGroup, keyValue, readJsonFile, wholeNumber } from "../input.js";
 import { fields, print, printable, remark, table } from "../output.js";
 
 async function readDefinition(file: string): Promise<TemplateDefinition> {
+  const { validate } = await import("../../common/validate.js");
+  const { templateDefinitionSchema } = await import("../../templates/definition.js");
   return validate(templateDefinitionSchema, await readJsonFile(file));
 }
 

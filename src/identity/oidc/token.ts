@@ -1,5 +1,5 @@
 import { decodeJwt, errors, type JWTPayload, type JWTVerifyOptions, jwtVerify } from "jose";
-import { providerNameOf } from "../../api/iam/providers.js";
+import { providerNameOf } from "../../api/iam/provider-name.js";
 import { GatewayError, messageOf, quote, unauthenticated } from "../../common/errors.js";
 import { SECOND } from "../../common/time.js";
 import type { Config } from "../../store/config.js";

@@ -36,7 +36,6 @@ interface RenewOptions extends NameOptions, SignInOptions {
 /** Signs in anew each time, since tokens rotate and sessions end. */
 async function signIn(command: Command, options: RenewOptions, stop: AbortSignal): Promise<CertgateClient> {
   const given = await currentConnection(command, options);
-  const send = given.fetch ?? fetch;
   const limit = new AbortController();
   // Not AbortSignal.any: on Node 20 it lets a timeout's signal be collected before it fires.
   const abort = (): void => limit.abort();
@@ -45,7 +44,7 @@ async function signIn(command: Command, options: RenewOptions, stop: AbortSignal
   const connection = {
     ...given,
     fetch: (url: string, init: RequestInit): Promise<Response> =>
-      send(url, { ...init, signal: limit.signal }),
+      given.fetch(url, { ...init, signal: limit.signal }),
   };
   if (options.role === undefined) return createClient(connection);
   const { token } = await assume(connection, options, { name: options.role, durationSeconds: 900 });

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { CertificateDescription, ExtensionDescription } from "../../../x509/describe.js";
+import type { CertificateDescription, ExtensionDescription } from "../../../x509/description.js";
 import { fromNow } from "../../lib/format.js";
 import { Decoded } from "../../ui/asn1-tree.js";
 import { Card, Facts } from "../../ui/layout.js";
