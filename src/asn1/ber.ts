@@ -39,7 +39,10 @@ function checkLengths(element: DerElement, depth: number, seen: { values: number
     checkLengths(fields.next(), depth + 1, seen);
 }
 
-/** Not asn1js: it decodes every value it passes, and a single long OID costs it seconds and gigabytes. */
+/**
+ * Not asn1js, which decodes every value it passes, content included: one long OID costs it seconds, and what a message
+ * carries counts against its limit on values. It also lets a value overrun the one that holds it.
+ */
 class LengthRewriter {
   readonly #source: Buffer;
   readonly #output: Uint8Array[] = [];

@@ -110,6 +110,16 @@ function certificatesOfBundle(encoded: Buffer): Buffer[] | undefined {
 
 /** Every certificate in a file of any usual form (also .p7b), in order; at least one. `field` names the file in errors. */
 export function readCertificates(input: string | Uint8Array, field: string): [Certificate, ...Certificate[]] {
+  const [first, ...others] = findCertificates(input, field);
+  try {
+    return [decodeCertificate(first), ...others.map(decodeCertificate)];
+  } catch (error) {
+    throw asCertificateError(error, field);
+  }
+}
+
+/** The same, not yet decoded. */
+export function findCertificates(input: string | Uint8Array, field: string): [Buffer, ...Buffer[]] {
   if (input.length > MAX_CERTIFICATE_FILE_BYTES) {
     const detail = `${field} is larger than ${MAX_CERTIFICATE_FILE_BYTES} bytes`;
     throw tooLarge("certificate_too_large", detail, { field });
@@ -118,16 +128,19 @@ export function readCertificates(input: string | Uint8Array, field: string): [Ce
     const blocks = readBlocks(input);
     const [first, ...others] = blocks
       .filter(({ label }) => CERTIFICATE_LABELS.includes(label))
-      .flatMap((block) => certificatesOfBundle(block.der) ?? [block.der])
-      .map(decodeCertificate);
+      .flatMap((block) => certificatesOfBundle(block.der) ?? [block.der]);
     if (first) return [first, ...others];
     throw new DerError(describeOtherFile(input, blocks));
   } catch (error) {
-    if (!(error instanceof DerError)) throw error;
-    throw badInput("certificate_malformed", `${field} is not a readable certificate: ${error.message}`, {
-      field,
-    });
+    throw asCertificateError(error, field);
   }
+}
+
+export function asCertificateError(error: unknown, field: string): unknown {
+  if (!(error instanceof DerError)) return error;
+  return badInput("certificate_malformed", `${field} is not a readable certificate: ${error.message}`, {
+    field,
+  });
 }
 
 /** Anyone can turn an ECDSA signature into another valid one, so two certificates are the same if what was signed is. */

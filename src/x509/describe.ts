@@ -25,11 +25,16 @@ import { type GeneralName, readGeneralNames } from "./general-name.js";
 import { formatName } from "./name.js";
 import { nameConstraints } from "./name-constraints.js";
 import { AccessMethodOid, ExtensionOid, extensionName, purposeName } from "./oids.js";
-import { describeKey } from "./public-key.js";
+import { type KeySummary, type PublicKey, summariseKey } from "./public-key.js";
 
-/** A certificate, or a draft of one. */
-export type Describable = Omit<CertificateContent, "serial" | "issuer"> &
-  Partial<Pick<CertificateContent, "serial" | "issuer">>;
+/** A certificate, or a draft of one. Of a foreign one, there may be only a summary of the key and the text of a time. */
+export interface Describable
+  extends Pick<CertificateContent, "subject" | "extensions">,
+    Partial<Pick<CertificateContent, "serial" | "issuer">> {
+  readonly notBefore: Date | string;
+  readonly notAfter: Date | string;
+  readonly publicKey: PublicKey | KeySummary;
+}
 
 /** Plain JSON for people and programs. A malformed extension is shown as bytes; it is never an error. */
 export function describeCertificate(content: Describable): CertificateDescription {
@@ -40,9 +45,9 @@ export function describeCertificate(content: Describable): CertificateDescriptio
     ...(serial !== undefined && { serial }),
     subject: formatName(content.subject),
     ...(issuer && { issuer: formatName(issuer) }),
-    notBefore: formatTime(content.notBefore),
-    notAfter: formatTime(content.notAfter),
-    key: { algorithm: publicKey.algorithm, bits: publicKey.bits, description: describeKey(publicKey) },
+    notBefore: describeTime(content.notBefore),
+    notAfter: describeTime(content.notAfter),
+    key: "description" in publicKey ? publicKey : summariseKey(publicKey),
     isCa: constraints?.ca ?? false,
     ...(constraints?.pathLength !== undefined && { pathLength: constraints.pathLength }),
     altNames: describeNames(read(subjectAltName) ?? []),
@@ -62,6 +67,10 @@ export function describeExtension({ oid, critical, value }: Extension): Extensio
     der: toHex(value),
     ...(decoded !== undefined && { decoded }),
   };
+}
+
+function describeTime(time: Date | string): string {
+  return typeof time === "string" ? time : formatTime(time);
 }
 
 function describeNames(names: readonly GeneralName[]): NameDescription[] {

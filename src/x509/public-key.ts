@@ -45,6 +45,11 @@ const UNSUPPORTED_NAMES: ReadonlyMap<string, string> = new Map([
   ["2.16.840.1.101.3.4.3.19", "ML-DSA-87"],
 ]);
 
+/** The name of a key's algorithm or curve, if we know one. */
+export function keyKindName(oid: string): string | undefined {
+  return CURVES.get(oid)?.curve ?? UNSUPPORTED_NAMES.get(oid);
+}
+
 function unsupported(kind: string): GatewayError {
   return badInput(
     "key_unsupported",
@@ -165,6 +170,17 @@ export function secretFingerprint(key: PublicKey): string {
 /** An Ed25519 point without the sign of x (RFC 8032 §5.1.2). */
 export function edwardsY(point: Uint8Array): Uint8Array {
   return Uint8Array.from(point, (octet, index) => (index === 31 ? octet & 0x7f : octet));
+}
+
+/** All that is shown of a key. */
+export interface KeySummary {
+  readonly algorithm: string;
+  readonly bits: number;
+  readonly description: string;
+}
+
+export function summariseKey(key: PublicKey): KeySummary {
+  return { algorithm: key.algorithm, bits: key.bits, description: describeKey(key) };
 }
 
 export function describeKey(key: PublicKey): string {

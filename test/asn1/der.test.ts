@@ -208,6 +208,16 @@ describe("BER", () => {
     expect(() => readOctets(readBer(hex("24 03 02 01 aa")))).toThrow(DerError);
   });
 
+  it("counts a message's own values, and not those in its content", () => {
+    const content = der.sequence([Buffer.alloc(4e5, "0500", "hex")]);
+    const message = Buffer.concat([hex("2480"), der.octetString(content), hex("0000")]);
+    expect(readOctets(readBer(message)).equals(content)).toBe(true);
+  });
+
+  it("refuses a value that overruns the one that holds it", () => {
+    expect(() => readBer(hex("30 80 30 03 04 03 aa bb cc 00 00"))).toThrow(/cut short/);
+  });
+
   it("refuses a flood of values", () => {
     const flood = Buffer.concat([hex("3080"), Buffer.alloc(2e6, "0500", "hex"), hex("0000")]);
     expect(() => readBer(flood)).toThrow(/more than 100000 values/);

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { generateMasterKey } from "../../src/keys/keyring.js";
 import { allow } from "../support/api.js";
-import { makeCsr, verifyStrictly } from "../support/openssl.js";
+import { makeCsr, openssl, verifyStrictly } from "../support/openssl.js";
 import { startPostgres } from "./support/postgres.js";
 import { countRoundTrips } from "./support/round-trips.js";
 import { startWorker } from "./support/worker.js";
@@ -57,6 +57,16 @@ describe("the bundle in workerd, on Postgres", () => {
       Array.from({ length: 20 }, () => worker.admin.issueCertificate({ csr })),
     );
     expect(new Set(issued.map(({ serial }) => serial)).size).toBe(20);
+  });
+
+  it("shows a certificate that only the libraries can read", async () => {
+    const certificate = openssl(
+      "req -x509 -newkey ed448 -nodes -keyout k -subj /CN=foreign".split(" "),
+    ).toString();
+    expect(await worker.admin.inspectCertificate({ certificate })).toMatchObject({
+      subject: "CN=foreign",
+      key: { description: "Ed448" },
+    });
   });
 
   it("reads a policy saved as UTF-16", async () => {

@@ -16,7 +16,8 @@ import {
 } from "../../store/certificates.js";
 import type { Config } from "../../store/config.js";
 import { describeWithTemplate, parseTemplateReference } from "../../templates/index.js";
-import { decodeCertificate, readCertificates } from "../../x509/certificate.js";
+import { readAnyCertificate } from "../../x509/any-certificate.js";
+import { decodeCertificate, findCertificates } from "../../x509/certificate.js";
 import { normalizeSerial } from "../../x509/serial.js";
 import { CAS, findCa, requireCa } from "../cas/record.js";
 import { newestVersionEver, recordedTemplate, resolveTemplate } from "../templates/templates.js";
@@ -98,14 +99,15 @@ export async function getCertificate(
   };
 }
 
-export function inspectCertificate(
+export async function inspectCertificate(
   call: Call,
   input: Input<Api["inspectCertificate"]>,
-): Output<Api["inspectCertificate"]> {
+): Promise<Output<Api["inspectCertificate"]>> {
   call.authorize({ action: "pki:InspectCertificate", resource: WHOLE_GATEWAY });
-  const [certificate] = readCertificates(input.certificate, "certificate");
+  const [first] = findCertificates(input.certificate, "certificate");
+  const { content } = await readAnyCertificate(first, "certificate");
   const template = input.template === undefined ? undefined : resolveTemplate(call.config, input.template);
-  return describeWithTemplate(certificate, template);
+  return describeWithTemplate(content, template);
 }
 
 /** Authorizes an action that spans CAs, and gives the ids of those it is allowed on: undefined if that is all. */

@@ -1,8 +1,10 @@
+import type { Buffer } from "node:buffer";
 import { type Command, Option } from "commander";
 import type { CertgateClient } from "../../client/index.js";
 import { badInput, GatewayError } from "../../common/errors.js";
 import { describeWithTemplate } from "../../templates/describe-certificate.js";
-import { readCertificates } from "../../x509/certificate.js";
+import { readAnyCertificate, type ShownCertificate } from "../../x509/any-certificate.js";
+import { findCertificates } from "../../x509/certificate.js";
 import { readCsr } from "../../x509/csr.js";
 import { toPem } from "../../x509/pem.js";
 import { connect } from "../connect.js";
@@ -10,25 +12,38 @@ import { commandGroup, instant, readInputFile, wholeNumber } from "../input.js";
 import { fields, print, remark, table } from "../output.js";
 import { describeCertificateText, describeCsr, describeCsrText } from "./describe.js";
 
+type Found = ShownCertificate & { der: Uint8Array };
+
+async function readChain(bytes: Uint8Array, path: string): Promise<[Found, ...Found[]]> {
+  const read = async (der: Buffer): Promise<Found> => ({ der, ...(await readAnyCertificate(der, path)) });
+  const [first, ...others] = findCertificates(bytes, path);
+  const chain: [Found, ...Found[]] = [await read(first)];
+  for (const der of others) chain.push(await read(der));
+  return chain;
+}
+
 async function inspect(path: string, options: { template?: string }, command: Command): Promise<void> {
   const bytes = await readInputFile(path);
-  let certificates: ReturnType<typeof readCertificates>;
+  let certificates: [Found, ...Found[]];
   try {
-    certificates = readCertificates(bytes, path);
+    certificates = await readChain(bytes, path);
   } catch (notCertificate) {
     return print(command, describeCsr(readCsrInstead(bytes, path, notCertificate)), describeCsrText);
+  }
+  for (const [index, { flaw }] of certificates.entries()) {
+    if (flaw) remark(`Warning: certgate can show certificate ${index + 1}, but not use it: ${flaw}`);
   }
 
   const [first, ...others] = certificates;
   const { template } = options;
   const described =
     template === undefined
-      ? describeWithTemplate(first)
+      ? describeWithTemplate(first.content)
       : await (await connect(command)).inspectCertificate({
           certificate: toPem("CERTIFICATE", first.der),
           template,
         });
-  const chain = others.map((certificate) => describeWithTemplate(certificate));
+  const chain = others.map(({ content }) => describeWithTemplate(content));
   print(command, { ...described, ...(chain.length > 0 && { chain }) }, () =>
     [described, ...chain].map(describeCertificateText).join("\n\n"),
   );

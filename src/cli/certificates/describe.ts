@@ -29,6 +29,11 @@ function extensionText({ name, critical, decoded, der }: ExtensionDescription): 
   return labelled(critical ? `${name} (critical)` : name, decoded ?? der);
 }
 
+/** The summary has only the first of a repeated extension. */
+function needsOwnLines({ oid }: ExtensionDescription, index: number, all: ExtensionDescription[]): boolean {
+  return !SUMMARISED.includes(oid) || all.findIndex((other) => other.oid === oid) < index;
+}
+
 export function describeCertificateText(certificate: CertificateDescription): string {
   const { subjectDirectoryAttributes: sda, values, pathLength } = certificate;
   const summary = fields({
@@ -44,7 +49,7 @@ export function describeCertificateText(certificate: CertificateDescription): st
   });
   return [
     summary,
-    ...certificate.extensions.filter(({ oid }) => !SUMMARISED.includes(oid)).map(extensionText),
+    ...certificate.extensions.filter(needsOwnLines).map(extensionText),
     ...(sda === undefined ? [] : [labelled("Subject directory attributes", sda)]),
     ...(values === undefined ? [] : [labelled("Values", values)]),
   ].join("\n");

@@ -2,13 +2,12 @@ import type { KeyObject } from "node:crypto";
 import { type Command, Option } from "commander";
 import { DerError } from "../../asn1/tags.js";
 import { badInput } from "../../common/errors.js";
-import { createCsr } from "../../keys/signer.js";
-import { generatePrivateKey, type KeySpec, softwareSigner } from "../../keys/software-signer.js";
+import { generatePrivateKey, type KeySpec } from "../../keys/software-signer.js";
+import type { CsrContent } from "../../x509/csr.js";
 import { makeExtension, subjectAltName } from "../../x509/extensions.js";
 import { ipName, textName } from "../../x509/general-name.js";
 import { buildName } from "../../x509/name.js";
 import { AttributeOid } from "../../x509/oids.js";
-import { toPem } from "../../x509/pem.js";
 import { repeatable } from "../input.js";
 
 export const KEY_TYPES = {
@@ -84,6 +83,13 @@ export async function makeKeyAndCsr(options: NameOptions): Promise<{ key: string
 }
 
 export async function csrFor(key: KeyObject, options: NameOptions): Promise<string> {
+  const content = requestedNames(options);
+  const { signRequest } = await import("./pkcs10.js");
+  return signRequest(key, content);
+}
+
+/** Throws for a name that no request could hold. */
+export function requestedNames(options: NameOptions): Omit<CsrContent, "publicKey"> {
   try {
     const names = [
       ...(["dns", "uri", "email"] as const).flatMap((type) =>
@@ -92,8 +98,7 @@ export async function csrFor(key: KeyObject, options: NameOptions): Promise<stri
       ...(options.ip ?? []).map(ipName),
     ];
     const extensions = names.length > 0 ? [makeExtension(subjectAltName, names)] : [];
-    const subject = buildName(subjectAttributes(options));
-    return toPem("CERTIFICATE REQUEST", await createCsr(softwareSigner(key), { subject, extensions }));
+    return { subject: buildName(subjectAttributes(options)), extensions };
   } catch (error) {
     throw error instanceof DerError
       ? badInput("invalid_request", `A name is not valid: ${error.message}`)

@@ -5,12 +5,18 @@ import { type CertgateClient, createClient, type IssuedCertificate } from "../..
 import { badInput } from "../../../common/errors.js";
 import { SECOND } from "../../../common/time.js";
 import { readPrivateKey } from "../../../keys/private-key-file.js";
-import { generatePrivateKey } from "../../../keys/software-signer.js";
 import { addSignInOptions, assume, currentConnection, type SignInOptions } from "../../iam/sign-in.js";
 import { durationSeconds, keyValue, readInputFile } from "../../input.js";
 import { printable, remark, wantsJson } from "../../output.js";
 import { writeLine } from "../../terminal.js";
-import { addNameOptions, csrFor, firstName, KEY_TYPES, type NameOptions } from "../local-key.js";
+import {
+  addNameOptions,
+  csrFor,
+  firstName,
+  KEY_TYPES,
+  type NameOptions,
+  requestedNames,
+} from "../local-key.js";
 import { CertificateFolder } from "./folder.js";
 import { type Outcome, type RenewalPlan, renewIfDue } from "./renewer.js";
 import { watch } from "./watch.js";
@@ -102,7 +108,7 @@ async function checkUsage(options: RenewOptions): Promise<void> {
       "--watch reads its files again for each renewal, so none can be standard input",
     );
   }
-  await csrFor(await generatePrivateKey(KEY_TYPES.p256), options);
+  requestedNames(options);
 }
 
 function describeOutcome({ renewed, reloaded, serial, notAfter, dueAt, folder }: Outcome): string {
