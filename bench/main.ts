@@ -3,6 +3,7 @@ import { messageOf } from "../src/common/errors.js";
 import { removeScratchFolders } from "../test/support/scratch.js";
 import { measureAdmission } from "./admission.js";
 import { measureBatches } from "./batches.js";
+import { measureCli } from "./cli.js";
 import { measureCrl } from "./crl.js";
 import type { Figure } from "./figure.js";
 import { measureIssuance } from "./issuance.js";
@@ -25,6 +26,7 @@ const SECTIONS: Record<string, () => Figure[] | Promise<Figure[]>> = {
   sda: measureSda,
   preview: measurePreview,
   crl: measureCrl,
+  cli: measureCli,
   workers: measureWorkers,
   scale: measureScale,
   memory: measureMemory,
