@@ -8,6 +8,7 @@ import { httpFetch } from "../../src/cli/http-fetch.js";
 import { createClient } from "../../src/client/index.js";
 import { makeExtension, subjectAltName } from "../../src/x509/extensions.js";
 import { ipName } from "../../src/x509/general-name.js";
+import { startGateway } from "../support/gateway.js";
 import { freePort } from "../support/process.js";
 import { makeParty } from "../x509/pki.js";
 
@@ -92,6 +93,19 @@ describe.each([
     const client = createClient({ url: address.replace("PORT", await freePort()), fetch: send });
     await expect(client.whoAmI()).rejects.toMatchObject(unreachable(reason));
   });
+});
+
+it("survives the gateway's refusal of a body that is still being sent", async () => {
+  const gateway = await startGateway();
+  onTestFinished(() => gateway.close());
+  const client = createClient({ url: gateway.url, token: gateway.credentials.token, fetch: httpFetch() });
+  for (let attempt = 0; attempt < 3; attempt++) {
+    // Whether the reply or the closed connection is noticed first is a race.
+    await expect(client.issueCertificate({ csr: "a".repeat(2e7) })).rejects.toMatchObject({
+      code: expect.stringMatching(/^(body_too_large|unreachable)$/),
+    });
+  }
+  expect((await client.whoAmI()).arn).toMatch(/user\/admin$/);
 });
 
 it("trusts over HTTPS only the roots it is given", async () => {
