@@ -17,6 +17,7 @@ import { createProgram } from "../../src/cli/program.js";
 import { encrypt, signAttached, signDetached } from "../../src/cms/index.js";
 import { toPem } from "../../src/x509/pem.js";
 import { tryOpenssl } from "../support/openssl.js";
+import { CLI } from "../support/process.js";
 import { flipBit } from "../x509/inputs.js";
 import { makeCrl, makeParty, purposes, usages } from "../x509/pki.js";
 import { ca, content, files, parties, root, signedBy } from "./parties.js";
@@ -65,12 +66,7 @@ for (const [name, bytes] of Object.entries(inputs)) writeFileSync(join(folder, n
 /** Runs a command in this process, which is much quicker than starting one. */
 const certgate = (line) => createProgram().parseAsync(line.split(" "), { from: "user" });
 
-function spawnCertgate(line, input) {
-  const loader = new URL("../../node_modules/tsx/dist/loader.mjs", import.meta.url).href;
-  return spawnSync(process.execPath, ["--import", loader, fromRoot("src/cli/main.ts"), ...line.split(" ")], {
-    input,
-  });
-}
+const spawnCertgate = (line, input) => spawnSync(process.execPath, [CLI, ...line.split(" ")], { input });
 
 describe("certgate cms", () => {
   it("runs every command in the manual", async () => {

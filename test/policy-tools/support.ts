@@ -1,5 +1,8 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { allow } from "../support/api.js";
 import { makeCsr } from "../support/openssl.js";
+import { scratchFolder } from "../support/scratch.js";
 
 export const ISSUE = "acm-pca:IssueCertificate";
 export const templateArn = (name) => `arn:aws:acm-pca:::template/${name}`;
@@ -22,3 +25,16 @@ export const trusting = (arn) => ({
   Version: "2012-10-17",
   Statement: [{ Effect: "Allow", Principal: { AWS: arn }, Action: ["sts:AssumeRole", "sts:TagSession"] }],
 });
+
+/** A scratch folder with these files; what is not text or bytes is written as JSON. */
+export function folderOf(files) {
+  const folder = scratchFolder();
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(
+      join(folder, path),
+      typeof content === "string" || Buffer.isBuffer(content) ? content : JSON.stringify(content, null, 2),
+    );
+  }
+  return folder;
+}

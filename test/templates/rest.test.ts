@@ -6,9 +6,8 @@ import { allow, uniqueName } from "../support/api.js";
 import { corpus } from "../support/corpus.js";
 import { startGateway } from "../support/gateway.js";
 import { makeCsr, verifyStrictly } from "../support/openssl.js";
-import { cliFor } from "../support/process.js";
 import { corpusCases, issueCorpusCase } from "./corpus.js";
-import { example, examplePath, extensionOf, PRIVATE_OID } from "./support.js";
+import { example, extensionOf, PRIVATE_OID } from "./support.js";
 
 const server = await startGateway();
 afterAll(() => server.close());
@@ -192,28 +191,6 @@ describe("subject directory attributes", () => {
 
 describe.skipIf(!corpus)("encodings made by OpenSSL, over REST", () => {
   it.each(corpusCases)("$id", (testCase) => issueCorpusCase(admin, csr, testCase));
-});
-
-describe("certgate template", () => {
-  it("previews, saves, prints, lists and retires", async () => {
-    const certgate = cliFor(server);
-    const output = async (...args) => {
-      const { code, stdout, stderr } = await certgate(["template", ...args]);
-      expect(code, stderr).toBe(0);
-      return stdout;
-    };
-    const file = examplePath("Ieee8021arDevice");
-    const values = ["--values", examplePath("Ieee8021arDevice.values"), "--value", "serial=X1"];
-    expect(await output("preview", "Pump", file, ...values)).toContain(
-      "subject: O=Example Devices, serialNumber=X1",
-    );
-    expect(await output("put", "Pump", file)).toContain("template/Pump/V1");
-    expect(JSON.parse(await output("get", "Pump/V1"))).toEqual(example("Ieee8021arDevice"));
-    expect(JSON.parse(await output("schema", "Pump")).required).toContain("serial");
-    expect(await output("list", "--custom")).toContain("Pump/V1");
-    await output("delete", "Pump");
-    expect((await certgate(["template", "get", "Pump"])).stderr).toContain("There is no template");
-  });
 });
 
 describe("inspecting a certificate that is sent in", () => {

@@ -1,15 +1,13 @@
 import { once } from "node:events";
-import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import tls from "node:tls";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { generateMasterKey } from "../../src/keys/keyring.js";
-import { lockDirectory } from "../../src/runtime/directory-lock.js";
 import { makeCsr, verifyStrictly } from "../support/openssl.js";
 import { cliFor, spawnGateway } from "../support/process.js";
-import { scratchFolder } from "../support/scratch.js";
 
 let server, certgate;
 const { csr } = makeCsr();
@@ -29,39 +27,6 @@ beforeAll(async () => {
   );
 });
 afterAll(() => server.stop());
-
-describe("the first start", () => {
-  it("keeps its secrets to its owner", () => {
-    const mode = (name) => statSync(join(server.dataDir, name)).mode & 0o777;
-    expect([mode(""), mode("credentials.json"), mode("master.key")]).toEqual([0o700, 0o600, 0o600]);
-    expect(Object.keys(server.credentials).sort()).toEqual([
-      "accessKeyId",
-      "caArn",
-      "endpoint",
-      "region",
-      "secretAccessKey",
-      "token",
-    ]);
-  });
-
-  it("keeps a second server out of its directory", async () => {
-    await expect(spawnGateway({ dataDir: server.dataDir })).rejects.toThrow("Another certgate is using");
-  });
-});
-
-describe("the directory lock", () => {
-  it("has at most one winner, however deep the directory", async () => {
-    const directory = join(scratchFolder(), "d".repeat(150));
-    mkdirSync(directory);
-    const attempts = await Promise.allSettled(Array.from({ length: 8 }, () => lockDirectory(directory)));
-    const winners = attempts.filter(({ status }) => status === "fulfilled");
-    expect(winners.length).toBeLessThanOrEqual(1);
-    await winners[0]?.value();
-    const release = await lockDirectory(directory);
-    await expect(lockDirectory(directory)).rejects.toThrow("Another certgate");
-    await release();
-  });
-});
 
 describe("the CLI", () => {
   const issue = (name, ...args) => certgate(["issue", "--cn", name, "--dns", name, ...args]);

@@ -1,10 +1,10 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, it } from "vitest";
+import { csrFor, offlineCa, signOffline, VERIFIED, verdictOn } from "../cas/support.js";
 import { startGateway } from "../support/gateway.js";
 import { tryOpenssl } from "../support/openssl.js";
 import { cliFor } from "../support/process.js";
-import { csrFor, offlineCa, signOffline, VERIFIED, verdictOn } from "./support.js";
 
 let server, certgate;
 const csr = csrFor("a.example.com");
@@ -22,7 +22,7 @@ beforeAll(async () => {
 });
 afterAll(() => server.close());
 
-it("builds a hierarchy under an offline root", { timeout: 120_000 }, async () => {
+it("builds a hierarchy under an offline root", async () => {
   const root = offlineCa();
   const { id } = await ca("create --external --cn Policy --subject O=Example --json");
   save("ca.pem", signOffline({ csr: await ca(`csr ${id}`), issuer: root }));
@@ -38,7 +38,7 @@ it("builds a hierarchy under an offline root", { timeout: 120_000 }, async () =>
   expect((await certgate(["ca", "delete", sub.id])).code).toBe(5);
 });
 
-it("imports a root from PKCS#12", { timeout: 60_000 }, async () => {
+it("imports a root from PKCS#12", async () => {
   const root = offlineCa({ subject: "/CN=Old Root" });
   const args = ["pkcs12", "-export", "-in", "c", "-inkey", "k", "-passout", "pass:sesame"];
   save("root.p12", tryOpenssl(args, { c: root.certificate, k: root.key }).bytes);

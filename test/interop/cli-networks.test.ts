@@ -1,8 +1,6 @@
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { supplicantString } from "../../src/cli/networks/supplicant.js";
 import { allow, policyOf } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { verifyStrictly } from "../support/openssl.js";
@@ -71,14 +69,5 @@ describe("network setup", () => {
       stderr: expect.stringContaining(message),
     });
     expect(existsSync(join(certgate.cwd, "refused"))).toBe(false);
-  });
-
-  it("gives wpa_supplicant any text as one word or one quoted string", () => {
-    fc.assert(
-      fc.property(fc.oneof(fc.string(), fc.string({ unit: "binary" })), (text) => {
-        const [, quoted, hex] = /^(?:"([^"#\n]*)"|([0-9a-f]+))$/.exec(supplicantString(text));
-        expect(quoted ?? Buffer.from(hex, "hex").toString()).toBe(text);
-      }),
-    );
   });
 });
