@@ -9,7 +9,9 @@ export default defineConfig({
     // Loading the source and compiling Postgres cost more than most files' tests, so a worker does each once.
     // Files therefore share modules: see test/support/setup.ts.
     isolate: false,
-    testTimeout: 60_000,
-    hookTimeout: 120_000,
+    // These only catch a hang. A busy machine must not reach them.
+    testTimeout: 180_000,
+    hookTimeout: 180_000,
+    expect: { poll: { timeout: 60_000 } },
   },
 });

@@ -1,5 +1,5 @@
 import { AssumeRoleWithWebIdentityCommand } from "@aws-sdk/client-sts";
-import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from "vitest";
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it, vi } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/time.js";
 import { runAsSystem } from "../../src/core/run.js";
 import { mayReferTo } from "../../src/identity/oidc/provider.js";
@@ -282,6 +282,10 @@ describe("claims", () => {
 });
 
 describe("a provider's keys", () => {
+  // The clock stands still, or a slow run would outlast the ten seconds between two fetches.
+  beforeEach(() => void vi.useFakeTimers({ toFake: ["Date"] }));
+  afterEach(() => void vi.useRealTimers());
+
   const keyFetches = () => issuer.fetches.filter((path) => path.endsWith("/keys")).length;
 
   it("are fetched once for many requests, and again at once after a rotation", async () => {

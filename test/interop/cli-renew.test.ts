@@ -3,7 +3,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
-import { HOUR } from "../../src/common/time.js";
+import { HOUR, MINUTE } from "../../src/common/time.js";
 import { example, KUBERNETES_TAGS, spiffeId, startIssuer } from "../iam/support.js";
 import { startGateway } from "../support/gateway.js";
 import { tryOpenssl } from "../support/openssl.js";
@@ -108,15 +108,18 @@ describe("certgate renew", () => {
     // So that each certificate arrives with three seconds to live.
     gateway.shiftClock(3000 - HOUR);
     try {
-      await vi.waitFor(() => expect(errors).toMatch(/not authorized.*trying again/), 30_000);
+      await expect.poll(() => errors).toMatch(/not authorized.*trying again/);
       expect(readdirSync(at("pod"))).toEqual([]);
       writeFileSync(at("token"), `\ufeff${await issuer.token()}\r\n`, "utf16le");
-      const first = await vi.waitFor(() => pairIn("pod"), 30_000);
-      await vi.waitFor(() => expect(readFileSync(at("reloads"), "utf8").length).toBeGreaterThan(1), 30_000);
-      expect(pairIn("pod")).toMatchObject({
-        names: `URI:${spiffeId("shop", "cart")}`,
-        key: expect.not.stringContaining(first.key),
-      });
+      const first = await vi.waitFor(() => pairIn("pod"), MINUTE);
+      await expect.poll(() => readFileSync(at("reloads"), "utf8").length).toBeGreaterThan(1);
+      // On a busy machine, `first` may have been read after that renewal already.
+      await expect
+        .poll(() => pairIn("pod"))
+        .toMatchObject({
+          names: `URI:${spiffeId("shop", "cart")}`,
+          key: expect.not.stringContaining(first.key),
+        });
     } finally {
       gateway.shiftClock(0);
       expect(await stopChild(child)).toBe(0);

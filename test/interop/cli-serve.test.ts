@@ -2,7 +2,6 @@ import { once } from "node:events";
 import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import tls from "node:tls";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { generateMasterKey } from "../../src/keys/keyring.js";
@@ -103,13 +102,23 @@ describe("the CLI", () => {
 });
 
 describe("stopping and starting", () => {
+  function isListening() {
+    const probe = connect(new URL(server.url).port, "127.0.0.1");
+    return once(probe, "connect")
+      .then(
+        () => true,
+        () => false,
+      )
+      .finally(() => probe.destroy());
+  }
+
   it("finishes a request that is under way when told to stop", async () => {
     const socket = connect(new URL(server.url).port, "127.0.0.1");
     const headers = `authorization: Bearer ${server.credentials.token}\r\ncontent-length: ${csr.length}\r\nexpect: 100-continue`;
     socket.write(`POST /v1/certificates HTTP/1.1\r\nhost: x\r\n${headers}\r\n\r\n`);
     await once(socket, "data");
     const stopped = server.stop();
-    await sleep(200);
+    await expect.poll(isListening).toBe(false);
     socket.write(csr);
     expect(String(await once(socket, "data"))).toMatch(/^HTTP\/1.1 201/);
     expect(await stopped).toBe(0);

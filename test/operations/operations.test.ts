@@ -85,7 +85,7 @@ describe("overload", () => {
       const { code = "issued" } = await response.json();
       replies.push(`${response.status} ${code} ${response.headers.get("retry-after")}`);
     });
-    await expect.poll(() => replies.length, { timeout: 60_000 }).toBe(20);
+    await expect.poll(() => replies.length).toBe(20);
     resume();
     await Promise.all(requests);
     await stalled.close();
@@ -109,7 +109,7 @@ describe("overload", () => {
     for (const socket of uploads) socket.destroy();
     expect([String(firstReply).slice(0, 12), meanwhile]).toEqual(["HTTP/1.1 503", "ok"]);
     const large = () => outcomeOf(admin.issueCertificate({ csr: csr + " ".repeat(200_000) }));
-    await expect.poll(large, { timeout: 30_000 }).toBe("ok");
+    await expect.poll(large).toBe("ok");
   });
 });
 

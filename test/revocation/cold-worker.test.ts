@@ -2,7 +2,8 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
 import { generateMasterKey } from "../../src/keys/keyring.js";
-import worker from "../../src/runtime/worker.js";
+// The query gives this file its own copy of the module, which no other test can have warmed.
+import worker from "../../src/runtime/worker.js?cold";
 import { offlineCa } from "../cas/support.js";
 import { bytesOf, ocspRequest, readAnswer } from "./support.js";
 
