@@ -220,8 +220,8 @@ export class Call implements CallFacts {
     }
   }
 
-  #withOrigin({ action, resource, context }: Access): Access {
-    return { action, resource, context: joinKeys(this.originKeys, context) };
+  #withOrigin({ action, resource, context, itemKeys }: Access): Access {
+    return { action, resource, itemKeys, context: joinKeys(this.originKeys, context) };
   }
 
   #adopt(config: Config): void {

@@ -17,6 +17,6 @@ export interface CallFacts {
 export interface Checks {
   /** Once the caller is known, before the use case runs. */
   readonly onRequest: readonly ((call: CallFacts, cache: InstanceCache) => void)[];
-  /** On the whole edit, under the lock, before it is saved. */
+  /** On the whole edit, in turn, under the lock and before it is saved. One may add to the edit. */
   readonly onEdit: readonly ((call: CallFacts, edit: ConfigEdit) => void)[];
 }

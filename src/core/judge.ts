@@ -1,12 +1,20 @@
 import { GatewayError } from "../common/errors.js";
 import type { Caller } from "../identity/caller.js";
+import type { Holder, Standing } from "../identity/holders.js";
+import { denialsOf } from "../identity/policies.js";
 import { type Tags, tagKeys } from "../identity/records.js";
+import { isInTeam } from "../identity/team.js";
 import {
+  type AccessRequest,
   type Action,
   type Decision,
   evaluate,
+  evaluateAssuming,
   explain,
+  isKeyOf,
+  type KeySource,
   type Policy,
+  type PolicySet,
   type RequestContext,
   reachesResource,
   redactResourceTags,
@@ -21,6 +29,8 @@ export interface Resource {
   keys?: RequestContext | undefined;
   /** A CA's resource policy, or a role's trust policy. */
   policy?: Policy | undefined;
+  /** Of a role that is to be assumed. */
+  standing?: Standing | undefined;
 }
 
 export const WHOLE_GATEWAY: Resource = { arn: "*" };
@@ -30,6 +40,11 @@ export interface Access {
   resource: Resource;
   /** Keys of this request. The caller's and the resource's own are added. */
   context?: RequestContext | undefined;
+  /**
+   * For opening a list: the keys that each item will bring. It is allowed if some item could be,
+   * so every item must then be judged on its own.
+   */
+  itemKeys?: readonly KeySource[] | undefined;
 }
 
 export interface Judgement {
@@ -53,20 +68,64 @@ const keysOfResource = cachedPer(({ tags = {}, keys }: Resource) =>
   joinKeys(tagKeys("aws:ResourceTag", tags), keys),
 );
 
+/** One evaluation that a request has to pass. */
+export interface Question {
+  policies: PolicySet;
+  request: AccessRequest;
+}
+
+function questionOf(
+  who: Caller | Holder,
+  policies: PolicySet,
+  { action, resource, context }: Access,
+): Question {
+  const keys = joinKeys(context, keysOfResource(resource), who.context);
+  return { policies, request: { action, resource: resource.arn, context: keys, principal: who.principal } };
+}
+
+function withResourcePolicy(policies: PolicySet, { policy }: Resource): PolicySet {
+  return policy ? Object.assign({}, policies, { resource: policy }) : policies;
+}
+
+export function callerQuestion(caller: Caller, access: Access): Question {
+  const { identity, policies } = caller;
+  const isSystem = identity.type === "system";
+  return questionOf(caller, isSystem ? policies : withResourcePolicy(policies, access.resource), access);
+}
+
+/** So a boundary that grants by `${aws:username}` gives each user of a team its own names. */
+const OWN_NAME_KEYS = ["aws:username", "aws:userid", "aws:PrincipalArn"];
+
+/** Could the holder have made this request itself, given any identity policy? */
+export function holderQuestion(holder: Holder, caller: Caller, access: Access): Question {
+  const { resource } = access;
+  // It could have made a role of its team trust it, and the session will be held like this request.
+  const policies = isInTeam(holder, resource.standing)
+    ? { ...holder.policies, boundary: holder.policies.boundary && denialsOf(holder.policies.boundary) }
+    : withResourcePolicy(holder.policies, resource);
+  const question = questionOf(holder, policies, access);
+  question.request.alias = Object.fromEntries(
+    Object.entries(caller.context).filter(([key]) => OWN_NAME_KEYS.includes(key)),
+  );
+  return question;
+}
+
+function answer({ policies, request }: Question, itemKeys: Access["itemKeys"]): Decision {
+  if (!itemKeys) return evaluate(policies, request);
+  return evaluateAssuming(policies, request, { isKnown: (key) => !isKeyOf(itemKeys, key), favours: "Allow" });
+}
+
 /** The one authorization check. */
-export function judge(caller: Caller, { action, resource, context: requestKeys }: Access): Judgement {
-  const resourceKeys = keysOfResource(resource);
-  const context = joinKeys(requestKeys, resourceKeys, caller.context);
-  const hasPolicy = resource.policy !== undefined && caller.identity.type !== "system";
-  const policies = hasPolicy
-    ? Object.assign({}, caller.policies, { resource: resource.policy })
-    : caller.policies;
-  const decision = evaluate(policies, {
-    action,
-    resource: resource.arn,
-    context,
-    principal: caller.principal,
-  });
+export function judge(caller: Caller, access: Access): Judgement {
+  const question = callerQuestion(caller, access);
+  const { context } = question.request;
+  const decision = answer(question, access.itemKeys);
+  if (decision.decision !== "allowed") return { decision, context };
+
+  for (const holder of caller.holders) {
+    const verdict = answer(holderQuestion(holder, caller, access), access.itemKeys);
+    if (verdict.decision !== "allowed") return { decision: { ...verdict, holder: holder.arn }, context };
+  }
   return { decision, context };
 }
 

@@ -1,31 +1,22 @@
 import { type GatewayError, unauthenticated } from "../common/errors.js";
-import {
-  compilePolicy,
-  type Policy,
-  type PolicySet,
-  type RequestContext,
-  type RequestPrincipal,
-} from "../policy/index.js";
+import type { Policy, PolicySet } from "../policy/index.js";
 import { loadPolicy } from "../policy/stored.js";
-import { type Config, cachedPer, type Entry } from "../store/config.js";
+import { type Config, cachedPer } from "../store/config.js";
+import { type Holder, type HolderRef, holderRefsOf, resolveHolders } from "./holders.js";
+import { guardrailsOf, namedPolicies, UNLIMITED } from "./policies.js";
 import {
   ACCESS_KEYS,
   type AccessKeyRecord,
   GROUPS,
-  GUARDRAILS,
   gatewayRecord,
-  iamArn,
   POLICIES,
-  type PolicyRecord,
   type PrincipalRecord,
   ROLES,
   type RoleRecord,
   requireEntry,
-  SINGLETON,
-  type Tags,
-  tagKeys,
   USERS,
 } from "./records.js";
+import { type SessionFacts, type Subject, sessionSubject, userSubject } from "./subject.js";
 
 export interface UserIdentity {
   type: "user";
@@ -34,25 +25,20 @@ export interface UserIdentity {
   accessKeyId?: string | undefined;
 }
 
-export interface SessionIdentity {
+export interface SessionIdentity extends SessionFacts {
   type: "session";
   role: string;
   roleId: string;
   /** Of the role's entry when the session began. */
   roleVersion?: number | undefined;
-  sessionName: string;
-  /** RFC 3339. */
-  issuedAt: string;
-  tags?: Tags | undefined;
   transitiveTagKeys?: string[] | undefined;
-  sourceIdentity?: string | undefined;
   /** Session policies: one document, and names of saved policies. */
   policy?: unknown;
   policyNames?: string[] | undefined;
   /** Of the configuration in which those names were looked up. */
   revision?: number | undefined;
-  /** Further policy keys that the credential vouches for, such as the fields of a client certificate. */
-  context?: RequestContext | undefined;
+  /** Those who held the credential that began it. */
+  holders?: HolderRef[] | undefined;
 }
 
 /** Someone a registered issuer vouches for. They hold no policy, and can only ask for a role. */
@@ -71,13 +57,11 @@ export interface SystemIdentity {
 export type Identity = UserIdentity | SessionIdentity | FederatedIdentity | SystemIdentity;
 
 /** An identity with the policies and policy keys that one configuration gives it. */
-export interface Caller {
+export interface Caller extends Subject {
   readonly identity: Identity;
-  /** Who the records name: the user's ARN, or the role's for a session. */
-  readonly arn: string;
-  readonly principal: RequestPrincipal;
   readonly policies: PolicySet;
-  readonly context: RequestContext;
+  /** The admins with a boundary who made or changed this credential, or what it came from. */
+  readonly holders: readonly Holder[];
   /** The user or role, if it is one. */
   readonly record?: PrincipalRecord;
 }
@@ -86,25 +70,12 @@ export function credentialsRefused(reason: string): GatewayError {
   return unauthenticated("credentials_invalid", reason);
 }
 
-export const compiledPolicy: (entry: Entry<PolicyRecord>) => Policy = cachedPer(({ name, version, body }) =>
-  loadPolicy(body.document, { name, version }),
-);
-
-// A missing policy is an error: leaving out a Deny could allow something.
-function namedPolicies(config: Config, names: readonly string[]): Policy[] {
-  return [...new Set(names)].map((name) => compiledPolicy(requireEntry(config, POLICIES, name)));
-}
-
-const guardrailsOf = cachedPer((config: Config) =>
-  namedPolicies(config, config.get(GUARDRAILS, SINGLETON)?.body.policies ?? []),
-);
-
 function policySet(config: Config, record: PrincipalRecord, names: readonly string[]): PolicySet {
   const [boundary] = namedPolicies(config, record.boundary === undefined ? [] : [record.boundary]);
   return { guardrails: guardrailsOf(config), identity: namedPolicies(config, names), boundary };
 }
 
-/** Callers by user name or session, and policy sets by role name: built once for each configuration. */
+/** Callers by user and key or by session, and policy sets by role name: built once for each configuration. */
 const cacheOf = cachedPer((_config: Config) => ({
   users: new Map<string, Omit<Caller, "identity">>(),
   roles: new Map<string, PolicySet>(),
@@ -125,6 +96,7 @@ export function resolveCaller(config: Config, identity: Identity, now: Date): Ca
         principal: { type: "Federated", arn: identity.providerArn },
         policies: { guardrails: guardrailsOf(config), identity: [] },
         context: {},
+        holders: [],
       };
     case "system":
       return systemCaller(config);
@@ -144,35 +116,26 @@ function userCaller(config: Config, identity: UserIdentity, now: Date): Caller {
     if (problem) throw credentialsRefused(`The access key ${identity.accessKeyId} ${problem}`);
   }
   const { users } = cacheOf(config);
-  const user = users.get(identity.name) ?? buildUser(config, identity.name);
-  users.set(identity.name, user);
+  const id = identity.accessKeyId ?? `user/${identity.name}`;
+  const user = users.get(id) ?? buildUser(config, identity);
+  users.set(id, user);
   return { identity, ...user };
 }
 
-function buildUser(config: Config, name: string): Omit<Caller, "identity"> {
+function buildUser(config: Config, { name, accessKeyId }: UserIdentity): Omit<Caller, "identity"> {
   const record = config.get(USERS, name)?.body;
   if (!record) throw credentialsRefused("The user was deleted");
-  const { account } = gatewayRecord(config);
-  const arn = iamArn(config, "user", name);
   const fromGroups = record.groups.flatMap((group) => requireEntry(config, GROUPS, group).body.policies);
+  const holders = resolveHolders(config, [
+    ...holderRefsOf(config, USERS, name),
+    ...(accessKeyId === undefined ? [] : holderRefsOf(config, ACCESS_KEYS, accessKeyId)),
+  ]);
   return {
-    arn,
+    ...userSubject(config, name, record),
     record,
-    principal: { type: "AWS", account, arn },
     policies: policySet(config, record, [...record.policies, ...fromGroups]),
-    context: {
-      "aws:username": name,
-      "aws:userid": record.id,
-      "aws:PrincipalArn": arn,
-      "aws:PrincipalAccount": account,
-      "aws:PrincipalType": "User",
-      ...tagKeys("aws:PrincipalTag", record.tags),
-    },
+    holders: holders.filter(({ ref }) => ref.id !== record.id),
   };
-}
-
-export function sessionArn(config: Config, { role, sessionName }: SessionIdentity): string {
-  return `arn:aws:sts::${gatewayRecord(config).account}:assumed-role/${role}/${sessionName}`;
 }
 
 function isRevoked({ roleVersion, issuedAt }: SessionIdentity, role: RoleRecord): boolean {
@@ -196,32 +159,18 @@ function buildSession(config: Config, identity: SessionIdentity): Caller {
   const rolePolicies = roles.get(identity.role) ?? policySet(config, record, record.policies);
   roles.set(identity.role, rolePolicies);
 
-  const { account } = gatewayRecord(config);
-  const arn = iamArn(config, "role", identity.role);
   return {
+    ...sessionSubject(config, identity, record),
     identity,
-    arn,
     record,
-    principal: { type: "AWS", account, arn, sessionArn: sessionArn(config, identity) },
     policies: { ...rolePolicies, session: sessionPolicies(config, identity) },
-    context: {
-      ...identity.context,
-      "aws:userid": `${record.id}:${identity.sessionName}`,
-      "aws:PrincipalArn": arn,
-      "aws:PrincipalAccount": account,
-      "aws:PrincipalType": "AssumedRole",
-      "aws:TokenIssueTime": identity.issuedAt,
-      ...(identity.sourceIdentity !== undefined && { "aws:SourceIdentity": identity.sourceIdentity }),
-      ...tagKeys("aws:PrincipalTag", overrideTags(record.tags, identity.tags ?? {})),
-    },
+    holders: resolveHolders(config, [
+      ...(identity.holders ?? []),
+      ...holderRefsOf(config, ROLES, identity.role),
+      // Or an admin could widen a stranger's session that one of its policies narrows.
+      ...(identity.policyNames ?? []).flatMap((name) => holderRefsOf(config, POLICIES, name)),
+    ]),
   };
-}
-
-/** Tag names ignore case, so a session's `Team` replaces its role's `team`. */
-export function overrideTags(base: Tags, overrides: Tags): Tags {
-  const overridden = new Set(Object.keys(overrides).map((key) => key.toLowerCase()));
-  const kept = Object.entries(base).filter(([key]) => !overridden.has(key.toLowerCase()));
-  return { ...Object.fromEntries(kept), ...overrides };
 }
 
 const inlinePolicy = cachedPer((identity: SessionIdentity) =>
@@ -242,16 +191,16 @@ function sessionPolicies(config: Config, identity: SessionIdentity): Policy[] | 
   ];
 }
 
-export const ALLOW_EVERYTHING = {
-  Version: "2012-10-17",
-  Statement: [{ Sid: "Everything", Effect: "Allow", Action: "*", Resource: "*" }],
-} as const;
-
-const SYSTEM_POLICIES: PolicySet = { identity: [compilePolicy(ALLOW_EVERYTHING, { name: "system" })] };
-
 // Guardrails bind callers. They do not bind the gateway's own upkeep, or they could stop OCSP or TLS unnoticed.
 function systemCaller(config: Config): Caller {
   const arn = "certgate";
   const principal = { type: "AWS", account: gatewayRecord(config).account, arn } as const;
-  return { identity: { type: "system" }, arn, principal, policies: SYSTEM_POLICIES, context: {} };
+  return {
+    identity: { type: "system" },
+    arn,
+    principal,
+    policies: { identity: UNLIMITED },
+    context: {},
+    holders: [],
+  };
 }

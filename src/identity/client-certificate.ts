@@ -9,6 +9,7 @@ import { basicConstraints, findExtension, subjectAltName } from "../x509/extensi
 import type { GeneralNameType } from "../x509/general-name.js";
 import { formatName } from "../x509/name.js";
 import { AttributeOid, attributeName } from "../x509/oids.js";
+import type { HolderRef } from "./holders.js";
 
 /** A client certificate that is valid, unrevoked, and from a CA that a trust policy can name. */
 export interface VerifiedClient {
@@ -17,6 +18,8 @@ export interface VerifiedClient {
   issuerArn: string;
   /** Only our own certificates have one. */
   templateArn?: string;
+  /** Likewise: who held the credential that it was issued to. */
+  holders?: HolderRef[];
 }
 
 export function certificateRefused(reason: string): GatewayError {

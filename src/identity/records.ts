@@ -11,8 +11,6 @@ export interface GatewayRecord {
 
 export interface PolicyRecord {
   document: unknown;
-  /** The permissions boundary of whoever saved this version, if they had one. */
-  savedUnder?: string | undefined;
   /** The last revision without it. A session from before then named another policy, since deleted. */
   createdAfter?: number | undefined;
 }

@@ -34,6 +34,10 @@ const nearMissSchema = statementRefSchema.extend({ failed: z.array(conditionRepo
 export const decisionSchema = z.object({
   decision: z.enum(["allowed", "explicitDeny", "implicitDeny"]),
   layer: layerSchema.optional().describe("The layer that denied"),
+  holder: z
+    .string()
+    .optional()
+    .describe("The admin whose limits denied, though the caller's own policies allow"),
   statements: z.array(statementRefSchema).describe("The Denies that fired, or one Allow of each layer"),
   nearMisses: z.array(nearMissSchema).describe("Allows that failed only on conditions, closest first"),
   reached: z.boolean().optional().describe("On a denial: some Allow covers this action on this resource"),

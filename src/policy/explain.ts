@@ -83,7 +83,9 @@ function sentences({ decision, layer = "identity", statements, nearMisses, error
 
 /** One or two sentences, at most 1,000 characters, that tell a caller why. */
 export function explain(decision: Decision): string {
-  const text = sentences(decision);
+  const { holder } = decision;
+  const held = holder && `These credentials are held by ${holder}, who could not do this. `;
+  const text = (held ?? "") + sentences(decision);
   return text.length > MAX_LENGTH ? `${text.slice(0, MAX_LENGTH - 1)}…` : text;
 }
 

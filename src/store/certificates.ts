@@ -1,10 +1,12 @@
 import { and, asc, desc, eq, gt, gte, inArray, isNotNull, isNull, lt, lte, type SQL, sql } from "drizzle-orm";
-import { certificateNames, certificates } from "../../db/schema/ledger.js";
+import { auditEvents, certificateNames, certificates } from "../../db/schema/ledger.js";
 import { revocations } from "../../db/schema/revocation.js";
 import { type Queries, when } from "./database.js";
 
 export type StoredCertificate = typeof certificates.$inferSelect & {
   revocation: { reason: string; revokedAt: Date } | null;
+  /** The detail of the audit event that allowed it. */
+  issuance: unknown;
 };
 
 export type CertificateStatus = "valid" | "revoked" | "expired";
@@ -42,6 +44,7 @@ export function searchableName(name: string): string {
 const columns = {
   certificate: certificates,
   revocation: { reason: revocations.reason, revokedAt: revocations.revokedAt },
+  issuance: auditEvents.detail,
 };
 
 export async function findCertificate(
@@ -51,11 +54,12 @@ export async function findCertificate(
   const [row] = await queries
     .select(columns)
     .from(certificates)
+    .leftJoin(auditEvents, eq(auditEvents.id, certificates.id))
     .leftJoin(revocations, eq(revocations.serial, certificates.serial))
     .where(eq(certificates.serial, serial))
     .prepare("find_certificate")
     .execute();
-  return row && { ...row.certificate, revocation: row.revocation };
+  return row && { ...row.certificate, revocation: row.revocation, issuance: row.issuance };
 }
 
 export async function searchCertificates(
@@ -69,11 +73,12 @@ export async function searchCertificates(
   const rows = await queries
     .select(columns)
     .from(certificates)
+    .leftJoin(auditEvents, eq(auditEvents.id, certificates.id))
     .leftJoin(revocations, eq(revocations.serial, certificates.serial))
     .where(and(matching(filter, now), following(page)))
     .orderBy(...order)
     .limit(page.limit);
-  return rows.map(({ certificate, revocation }) => ({ ...certificate, revocation }));
+  return rows.map(({ certificate, revocation, issuance }) => ({ ...certificate, revocation, issuance }));
 }
 
 function following({ order, after }: CertificatePage): SQL | undefined {

@@ -13,8 +13,8 @@ export interface DeviceCertificate {
   notAfter: Date;
   der: Buffer;
   revocation: { reason: string; revokedAt: Date } | null;
-  /** Every policy key that its issuance was judged on. */
-  context: Record<string, string | string[]>;
+  /** The detail of the audit event that allowed it. */
+  issuance: unknown;
 }
 
 // Built once for each connection pool: building the statement costs more than running it.
@@ -28,7 +28,7 @@ const statementFor = cachedPer((queries: Queries) =>
       notAfter: certificates.notAfter,
       der: certificates.der,
       revocation: { reason: revocations.reason, revokedAt: revocations.revokedAt },
-      context: sql<string>`${auditEvents.detail} ->> 'context'`,
+      issuance: auditEvents.detail,
       // Hyperdrive never caches a statement that calls a volatile function.
       uncached: sql`random()`,
     })
@@ -45,5 +45,5 @@ export async function findDeviceCertificate(
   serial: string,
 ): Promise<DeviceCertificate | undefined> {
   const [row] = await statementFor(queries).execute({ serial });
-  return row && { ...row, context: JSON.parse(row.context) };
+  return row;
 }

@@ -1,6 +1,6 @@
 import { and, desc, eq, gt, gte, inArray, isNull, lte, max, notInArray, sql } from "drizzle-orm";
 import { gatewayState } from "../../db/schema/config.js";
-import { blockedKeys, certificates } from "../../db/schema/ledger.js";
+import { auditEvents, blockedKeys, certificates } from "../../db/schema/ledger.js";
 import { COMPLETE, crlChanges, revocations } from "../../db/schema/revocation.js";
 import { COMPROMISES, type Revocation } from "../x509/revocation-reason.js";
 import { type CertificateFilter, matching, type StoredCertificate } from "./certificates.js";
@@ -96,11 +96,17 @@ const INDEXED_DIGITS = 15;
 export function findLiveWithKey(
   queries: Queries,
   { keyFingerprint, now, limit }: { keyFingerprint: string; now: Date; limit: number },
-): Promise<Pick<StoredCertificate, "serial" | "caId" | "caller">[]> {
+): Promise<Pick<StoredCertificate, "serial" | "caId" | "caller" | "issuance">[]> {
   const indexed = sql`left(${certificates.keyFingerprint}, ${sql.raw(String(INDEXED_DIGITS))})`;
   return queries
-    .select({ serial: certificates.serial, caId: certificates.caId, caller: certificates.caller })
+    .select({
+      serial: certificates.serial,
+      caId: certificates.caId,
+      caller: certificates.caller,
+      issuance: auditEvents.detail,
+    })
     .from(certificates)
+    .leftJoin(auditEvents, eq(auditEvents.id, certificates.id))
     .leftJoin(revocations, eq(revocations.serial, certificates.serial))
     .where(
       and(
@@ -131,15 +137,19 @@ export async function scanCertificates(
     .select({
       certificate: certificates,
       revocation: { reason: revocations.reason, revokedAt: revocations.revokedAt },
+      issuance: auditEvents.detail,
       uncached,
     })
     .from(certificates)
+    .leftJoin(auditEvents, eq(auditEvents.id, certificates.id))
     .leftJoin(revocations, eq(revocations.serial, certificates.serial))
     .where(and(matching(filter, now), lte(certificates.id, top), gt(certificates.id, bottom)))
     .orderBy(desc(certificates.id))
     .limit(limit + 1);
   return {
-    found: rows.slice(0, limit).map(({ certificate, revocation }) => ({ ...certificate, revocation })),
+    found: rows
+      .slice(0, limit)
+      .map(({ certificate, revocation, issuance }) => ({ ...certificate, revocation, issuance })),
     next: rows[limit]?.certificate.id ?? (bottom > 0 ? bottom : undefined),
   };
 }

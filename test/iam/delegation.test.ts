@@ -1,3 +1,4 @@
+import { SignJWT } from "jose";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { allow, deny, policyOf, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
@@ -6,6 +7,8 @@ import { savePolicy, saveRole, setCaPolicy, signingKey, trusting, WEB_IDENTITY }
 
 const ISSUE = "acm-pca:IssueCertificate";
 const EVERYTHING = policyOf(allow("*"));
+const providerKey = signingKey();
+const foreignCsr = makeCsr({ subject: "/CN=db.bank.example.com" }).csr;
 let gateway, admin, lead, held, arnOf, provider, strongRole;
 
 beforeAll(async () => {
@@ -15,14 +18,19 @@ beforeAll(async () => {
   arnOf = (path) => `arn:aws:${path.startsWith("assumed") ? "sts" : "iam"}::${account}:${path}`;
   const boundary = await savePolicy(
     admin,
-    allow("pki:*"),
+    allow(["pki:*", "sts:*"]),
+    allow(ISSUE, { StringEquals: { "aws:SourceIdentity": "ceo" } }),
     allow(ISSUE, { StringLike: { "pki:CommonName": `*.\${aws:PrincipalTag/team}.example.com` } }),
     allow(ISSUE, { StringEquals: { "aws:PrincipalTag/tier": "gold" } }),
   );
   held = { boundary, tags: { team: "web" } };
   lead = await gateway.user([allow("*")], held);
 
-  const exempt = { ArnNotLike: { "aws:PrincipalArn": [arnOf("user/admin"), arnOf("*/emergency-*")] } };
+  const exempt = {
+    ArnNotLike: {
+      "aws:PrincipalArn": [arnOf("user/admin"), "arn:aws:iam::${aws:PrincipalAccount}:*/emergency-*"],
+    },
+  };
   await admin.putPolicy({
     name: "rail",
     document: policyOf(allow("*"), deny("pki:RotateMasterKey", exempt)),
@@ -31,7 +39,7 @@ beforeAll(async () => {
   await admin.putGroup({ name: "admins", policies: [] });
   await admin.putUser({ name: "free", groups: ["admins"] });
   await admin.putPolicy({ name: "for-sessions", document: policyOf(allow(ISSUE)) });
-  const jwks = { keys: [signingKey().jwk] };
+  const jwks = { keys: [providerKey.jwk] };
   provider = await admin.putProvider({
     name: "id.example.com",
     audiences: ["a"],
@@ -42,6 +50,7 @@ beforeAll(async () => {
     policies: ["admin"],
   });
   await saveRole(admin, trusting({ AWS: arnOf("user/second-hand") }), { ...held, name: "relay" });
+  await putUser({ name: "made-earlier" });
   const named = ["user/partner", "assumed-role/guest/vip"].map(arnOf);
   await setCaPolicy(gateway, { ...allow(ISSUE), Principal: { AWS: named } });
 });
@@ -72,20 +81,6 @@ describe("an admin held by a boundary", () => {
     await lead.client.deleteUser({ name });
   });
 
-  it("cannot let sessions choose a source identity that its boundary reads", async () => {
-    const onlyCeo = { StringEquals: { "aws:SourceIdentity": "ceo" } };
-    const boundary = await savePolicy(admin, allow("pki:*"), allow(ISSUE, onlyCeo));
-    const { client, arn } = await gateway.user([allow("*")], { boundary });
-    await expect(saveRole(client, trusting({ AWS: arn }, "sts:*"), { boundary })).rejects.toMatchObject({
-      code: "boundary_exceeded",
-      message: expect.stringContaining("sts:SetSourceIdentity"),
-    });
-  });
-
-  const openToProvider = () => ({
-    ...trusting({ Federated: provider.arn }, WEB_IDENTITY),
-    Sid: "AnySubject",
-  });
   it.each([
     ["make a user without it", () => putUser({ boundary: undefined }), "that boundary too"],
     ["make a role under another", () => putRole({ boundary: "admin" }), "that boundary too"],
@@ -131,24 +126,14 @@ describe("an admin held by a boundary", () => {
       "reaches beyond",
     ],
     ["give out another team's tag", () => putUser({ tags: { TEAM: "bank" } }), 'same "team" tag'],
+    ["change its own tags", () => putUser({ name: lead.name, tags: { team: "web", dept: "ops" } }), "judged"],
+    ["release what it holds", async () => putUser({ name: "made-earlier", release: true }), "reaches beyond"],
     ["change its own team", () => putUser({ name: lead.name, tags: { team: "bank" } }), 'same "team" tag'],
     [
       "give out a tag that unlocks more",
       () => putUser({ tags: { team: "web", tier: "gold" } }),
       "PrincipalTag/tier",
     ],
-    [
-      "let sessions choose their tags",
-      () => putRole({}, trusting({ AWS: lead.arn }, "sts:*")),
-      "sts:TagSession",
-    ],
-    ["let tokens choose the team", () => putRole({}, openToProvider()), "sets the tag"],
-    ["use a user name that a guardrail exempts", () => putUser({ name: "emergency-2" }), "aws:PrincipalArn"],
-    ["use a role name that a guardrail exempts", () => putRole({ name: "emergency-2" }), "aws:PrincipalArn"],
-    ["make the user that a CA names", () => putUser({ name: "partner" }), "resource policy"],
-    ["make the role whose session a CA names", () => putRole({ name: "guest" }), "resource policy"],
-    ["make the user that a stronger role trusts", () => putUser({ name: "deployer" }), "stronger role"],
-    ["reach a stronger role through a weaker", () => putUser({ name: "second-hand" }), "stronger role"],
   ])("cannot %s", async (_attempt, attempt, reason) => {
     const { revision } = await gateway.gateway.currentConfig();
     await expect(attempt()).rejects.toMatchObject({
@@ -156,6 +141,48 @@ describe("an admin held by a boundary", () => {
       message: expect.stringContaining(reason),
     });
     expect((await gateway.gateway.currentConfig()).revision).toBe(revision);
+  });
+
+  const asNewUser = async (name) => {
+    await putUser({ name, policies: ["admin"] });
+    return gateway.as((await lead.client.createAccessKey({ name })).token);
+  };
+  const asNewRole = async (name, session = {}) => {
+    await putRole({ name, policies: ["admin"] }, trusting({ AWS: lead.arn }, "sts:*"));
+    return gateway.as((await lead.client.assumeRole({ name, ...session })).token);
+  };
+  const asWorkload = async () => {
+    const trust = { ...trusting({ Federated: provider.arn }, WEB_IDENTITY), Sid: "AnySubject" };
+    const { name } = await putRole({ policies: ["admin"] }, trust);
+    const webIdentityToken = await new SignJWT({ iss: provider.issuer, aud: "a", sub: "x", team: "bank" })
+      .setProtectedHeader({ alg: providerKey.alg, kid: providerKey.kid })
+      .setExpirationTime("1h")
+      .sign(providerKey.privateKey);
+    return gateway.as((await admin.assumeRoleWithWebIdentity({ name, webIdentityToken })).token);
+  };
+  const issueForeign = (client) => client.issueCertificate({ csr: foreignCsr });
+  const rotate = (client) => client.rotateMasterKey({});
+  const assumeStrong = (client) => client.assumeRole({ name: strongRole.name });
+  it.each([
+    ["a session's choice of tags", () => asNewRole("tagged", { tags: { team: "bank" } }), issueForeign],
+    ["a session's source identity", () => asNewRole("sourced", { sourceIdentity: "ceo" }), issueForeign],
+    ["a token's choice of team", asWorkload, issueForeign],
+    ["a user name that a guardrail exempts", () => asNewUser("emergency-2"), rotate],
+    ["a role name that a guardrail exempts", () => asNewRole("emergency-2"), rotate],
+    ["the user that a CA names", () => asNewUser("partner"), issueForeign],
+    ["the session that a CA names", () => asNewRole("guest", { sessionName: "vip" }), issueForeign],
+    ["the user that a stronger role trusts", () => asNewUser("deployer"), assumeStrong],
+    [
+      "a weaker role that a stronger one trusts",
+      async () => gateway.as((await (await asNewUser("second-hand")).assumeRole({ name: "relay" })).token),
+      assumeStrong,
+    ],
+  ])("gains nothing by %s", async (_means, obtain, use) => {
+    await expect(use(await obtain())).rejects.toMatchObject({
+      code: "access_denied",
+      message: expect.stringContaining(`held by ${lead.arn}`),
+      problem: { holder: lead.arn },
+    });
   });
 
   it("is held just as much in a role session", async () => {

@@ -67,7 +67,9 @@ describe("the name of a deleted principal", () => {
   });
 });
 
-describe("a name that a condition favours is closed to a bounded admin", () => {
+const refusedForHolder = () => ({ status: 403, message: expect.stringContaining(`held by ${lead.arn}`) });
+
+describe("a name that a condition favours gives a bounded admin nothing", () => {
   it.each([
     ["user", () => "*", (name) => ({ ArnLike: { "aws:PrincipalArn": arnOf(`user/${name}*`) } })],
     ["user", () => ({ AWS: arnOf("root") }), (name) => ({ StringEquals: { "aws:username": name } })],
@@ -79,7 +81,7 @@ describe("a name that a condition favours is closed to a bounded admin", () => {
     expect(await outcomeOf(lead.client.assumeRole({ name: strong.name }))).toBe("access_denied");
 
     const attempt = become(type, name).then((made) => made.assumeRole({ name: strong.name }));
-    await expect(attempt).rejects.toMatchObject(refusedFor(strong.name));
+    await expect(attempt).rejects.toMatchObject(refusedForHolder());
     await become(type, uniqueName("other"));
   });
 
@@ -96,7 +98,7 @@ describe("a name that a condition favours is closed to a bounded admin", () => {
     try {
       expect(await outcomeOf(lead.client.issueCertificate({ csr }))).toBe("access_denied");
       const attempt = become("user", "signer").then((made) => made.issueCertificate({ csr }));
-      await expect(attempt).rejects.toMatchObject(refusedFor(gateway.credentials.caArn));
+      await expect(attempt).rejects.toMatchObject(refusedForHolder());
     } finally {
       await setCaPolicy(gateway);
     }
@@ -113,7 +115,7 @@ describe("a name that a condition favours is closed to a bounded admin", () => {
     const attempt = become("user", name)
       .then((made) => made.issueCertificate({ csr, template: "EapPeerCertificate" }))
       .then(({ serial }) => admin.admitDevice({ name: network, serial }));
-    await expect(attempt).rejects.toMatchObject(refusedFor(network));
+    await expect(attempt).rejects.toMatchObject(refusedForHolder());
     await become("user", uniqueName("other"));
   });
 });

@@ -5,9 +5,13 @@ import { createServer } from "node:http";
 import { STSClient } from "@aws-sdk/client-sts";
 import { sql } from "drizzle-orm";
 import { SignJWT } from "jose";
+import { canonicalJson } from "../../src/common/json.js";
 import { runAsSystem } from "../../src/core/run.js";
 import { RESOURCE_POLICIES } from "../../src/identity/records.js";
-import { packagePath } from "../../src/runtime/package-files.js";
+import { packagePath, readMigrations } from "../../src/runtime/package-files.js";
+import { Config } from "../../src/store/config.js";
+import { rowsOf } from "../../src/store/database.js";
+import { migrate } from "../../src/store/migrate.js";
 import { policyOf, uniqueName } from "../support/api.js";
 import { makeCsr } from "../support/openssl.js";
 
@@ -130,4 +134,26 @@ export function stsClient({ url }, key = { accessKeyId: "unused", secretAccessKe
     sessionToken: key.sessionToken ?? key.SessionToken,
   };
   return new STSClient({ endpoint: url, region: "eu-west-3", credentials, maxAttempts: 1, ...options });
+}
+
+/** The current holds and former admins, with holders in a fixed order. */
+export async function storedHolds({ gateway }) {
+  const rows = await rowsOf(
+    gateway.queries,
+    sql`SELECT kind, name, body::text FROM config_entries
+        WHERE kind IN ('hold', 'formerAdmin') AND is_latest AND body IS NOT NULL`,
+  );
+  const normalised = ({ holders, ...others }) => ({ ...others, holders: holders.map(canonicalJson).sort() });
+  return Object.fromEntries(
+    rows.map(({ kind, name, body }) => [`${kind} ${name}`, normalised(JSON.parse(body))]),
+  );
+}
+
+/** Takes the database back to what 0.1.0 would have stored, and migrates it. */
+export async function migratedHolds({ gateway }) {
+  await gateway.queries.execute(sql`DELETE FROM config_entries WHERE kind IN ('hold', 'formerAdmin')`);
+  await gateway.queries.execute(sql`DELETE FROM schema_migrations WHERE name = '0002_holds'`);
+  await migrate(gateway.queries, readMigrations());
+  gateway.cache.config = Config.EMPTY;
+  return storedHolds({ gateway });
 }

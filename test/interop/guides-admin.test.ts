@@ -41,6 +41,12 @@ describe("the guide to", () => {
     expect(items).toMatchObject([{ status: "revoked" }]);
   });
 
+  it("a team's lead makes a key that a promotion does not widen", async () => {
+    const { stdout } = await runPage([guide("delegate")], { gateway: await ownGateway() });
+    expect(stdout).toMatch(/Held by: .*user\/web-lead/);
+    expect(stdout).toContain("Refused, as it should be");
+  });
+
   it("importing a CA keeps its revocations", async () => {
     const root = await makeCa("Old Root", { notAfter: new Date("2099-01-01") });
     const ca = await makeCa("Old CA", { issuer: root, notAfter: new Date("2099-01-01") });

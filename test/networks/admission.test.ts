@@ -1,7 +1,7 @@
 import { X509Certificate } from "node:crypto";
 import fc from "fast-check";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
-import { canonicalMac, certificateKeys } from "../../src/authority/networks/facts.js";
+import { canonicalMac } from "../../src/authority/networks/facts.js";
 import { DAY } from "../../src/common/time.js";
 import { allow, deny, policyOf, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
@@ -79,8 +79,7 @@ describe("admission", () => {
     const device = await issue({}, user.client);
     await outcome(open, device, { outerIdentity: "admin" });
     const { context } = (await lastJoin()).detail;
-    const draft = (await issue({ dryRun: true })).context;
-    expect(certificateKeys(draft)).toEqual(draft);
+    const { "pki:IssuerIsRoot": _, ...draft } = (await issue({ dryRun: true })).context;
     expect(context).toMatchObject({ ...draft, "pki:IssuedTo": user.arn, "aws:PrincipalArn": device.arn });
     expect(Object.keys(context).join()).not.toMatch(/username|userid|PrincipalTag/);
     expect(Object.values(context)).not.toContain("admin");

@@ -12,6 +12,7 @@ export async function useAccess(sample) {
   await usePolicyLayers(sample);
   await withdrawKeys(sample);
   await useProvider(sample);
+  await useDelegation(sample);
   return {
     session: await useRole(sample),
     quota: await useQuota(sample),
@@ -95,6 +96,24 @@ async function useProvider({ gate: { admin }, decide, read }) {
   decide("ok", "an OIDC token that the trust policy allows", await exchanging("shop"));
   decide(DENIED, "an OIDC token of another namespace", await exchanging("lab"));
   read("getProvider", { name: issuer.name });
+}
+
+/** A key that a lead made, who has since been deleted, for a user that has since been promoted. */
+async function useDelegation({ gate, decide, read }) {
+  const { admin } = gate;
+  await admin.putPolicy({
+    name: "lead",
+    document: policyOf(allow("pki:*"), allow(ISSUE, namesLike("*.lead.example.com"))),
+  });
+  const lead = await gate.user([allow("*")], { boundary: "lead" });
+  await lead.client.putUser({ name: "hired", boundary: "lead" });
+  const { token } = await lead.client.createAccessKey({ name: "hired" });
+  await admin.deleteUser({ name: lead.name });
+  await admin.putUser({ name: "hired", policies: ["admin"] });
+
+  decide("ok", "a name within a holder's boundary", { token, input: { csr: csrFor("a.lead.example.com") } });
+  decide(DENIED, "a name beyond it", { token, input: { csr: csrFor("a.other.example.com") } });
+  read("listAccessKeys", { name: "hired" });
 }
 
 /** Leaves one certificate of two. */

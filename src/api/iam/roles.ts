@@ -13,7 +13,7 @@ import {
   timeSchema,
 } from "../shared.js";
 import { providerEndpoints } from "./providers.js";
-import { principalFields } from "./users.js";
+import { heldBy, principalFields, release } from "./users.js";
 
 const documentSchema = z.record(z.string(), z.unknown());
 const sessionSeconds = z.int().min(900).max(43_200);
@@ -28,6 +28,7 @@ const roleSchema = z.object({
   ...savedFields,
   ...roleFields,
   sessionsRevokedAt: timeSchema.optional(),
+  heldBy,
 });
 
 export const sessionLabelSchema = z
@@ -80,7 +81,7 @@ export const roleEndpoints = {
     path: "/v1/roles/{name}",
     summary: "Create a role, or replace its trust policy, policies, boundary and tags",
     creates: true,
-    input: z.strictObject({ name: nameSchema, ...roleFields, expectedVersion }),
+    input: z.strictObject({ name: nameSchema, ...roleFields, release, expectedVersion }),
     output: roleSchema.extend({ created }),
   }),
   getRole: endpoint({

@@ -21,8 +21,17 @@ export const principalFields = {
   tags: tagsSchema.default({}),
 };
 
+export const heldBy = z
+  .array(z.string())
+  .optional()
+  .describe("The admins with a boundary whose limits its requests must also pass");
+export const release = z
+  .boolean()
+  .optional()
+  .describe("Free it, and a user's keys, from their holders; only for an admin without a boundary");
+
 const userFields = { ...principalFields, groups: z.array(nameSchema).max(100).default([]) };
-const userSchema = z.object({ ...savedFields, ...userFields });
+const userSchema = z.object({ ...savedFields, ...userFields, heldBy });
 const groupSchema = z.object({ ...savedFields, policies: policyNames, members: z.array(z.string()) });
 
 const keyStatus = z.enum(["active", "disabled"]);
@@ -32,6 +41,7 @@ const keySchema = z.object({
   status: keyStatus,
   createdAt: timeSchema,
   expiresAt: timeSchema.optional(),
+  heldBy,
 });
 const newKeySchema = keySchema.extend({
   token: z.string().describe("For REST; shown only now"),
@@ -53,6 +63,7 @@ export const userEndpoints = {
       policies: z.array(z.string()),
       boundary: z.string().optional(),
       tags: z.record(z.string(), z.string()),
+      heldBy,
     }),
   }),
   putUser: endpoint({
@@ -60,7 +71,7 @@ export const userEndpoints = {
     path: "/v1/users/{name}",
     summary: "Create a user, or replace its policies, groups, boundary and tags",
     creates: true,
-    input: z.strictObject({ name: nameSchema, ...userFields, expectedVersion }),
+    input: z.strictObject({ name: nameSchema, ...userFields, release, expectedVersion }),
     output: userSchema.extend({ created }),
   }),
   getUser: endpoint({

@@ -12,7 +12,7 @@ import { type EventFilter, type EventLine, readEventLines } from "../../store/au
 import type { Queries } from "../../store/database.js";
 import { toPem } from "../../x509/pem.js";
 import { normalizeSerial } from "../../x509/serial.js";
-import { callerArn } from "../certificates/lookup.js";
+import { callerArn } from "../certificates/search.js";
 import { auditSigner, checkpointAuditLog, checkpointView } from "./checkpoints.js";
 import { verifyLog } from "./verification.js";
 

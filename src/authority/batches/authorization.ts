@@ -1,7 +1,9 @@
 import { notFound } from "../../common/errors.js";
 import type { Call, Grant } from "../../core/call.js";
 import type { Access } from "../../core/judge.js";
+import { policiesIn } from "../../identity/policies.js";
 import { gatewayRecord } from "../../identity/records.js";
+import type { PolicySet } from "../../policy/index.js";
 import { type Action, compilePolicy } from "../../policy/index.js";
 import type { Config } from "../../store/config.js";
 import { type Batch, findBatch } from "./store.js";
@@ -47,14 +49,22 @@ const SENDER = compilePolicy(
   { name: "batch-sender" },
 );
 
+function onlyDenials(policies: PolicySet): PolicySet {
+  return { identity: [...policiesIn(policies), SENDER] };
+}
+
 /** What was issued to a caller is theirs to collect with the same request. Only an explicit Deny, in any layer, stops that. */
 export function authorizeResend(call: Call, batch: Batch): void {
-  const { identity, guardrails = [], boundary, session = [] } = call.caller.policies;
-  const policies = {
-    identity: [...identity, ...guardrails, ...(boundary ? [boundary] : []), ...session, SENDER],
-  };
   const access = batchAccess(call.config, "pki:GetBatch", batch);
-  const verdict = call.decide(access, { ...call.caller, policies });
+  const holders = call.caller.holders.map((holder) => ({
+    ...holder,
+    policies: onlyDenials(holder.policies),
+  }));
+  const verdict = call.decide(access, {
+    ...call.caller,
+    policies: onlyDenials(call.caller.policies),
+    holders,
+  });
   verdict.event.detail.resend = true;
   call.enforce(access, verdict);
 }

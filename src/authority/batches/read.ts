@@ -6,7 +6,7 @@ import { WHOLE_GATEWAY } from "../../core/judge.js";
 import { numericCursor } from "../../core/listing.js";
 import type { Config } from "../../store/config.js";
 import { toPem } from "../../x509/pem.js";
-import { callerArn } from "../certificates/lookup.js";
+import { callerArn } from "../certificates/search.js";
 import { findLapses } from "../issuance/lapses.js";
 import { authorizeOnBatch, batchAccess, batchArn } from "./authorization.js";
 import { cautionsFor } from "./resend.js";
@@ -56,10 +56,15 @@ export async function listBatches(
   { acknowledged, limit, ...input }: Input<Api["listBatches"]>,
 ): Promise<Output<Api["listBatches"]>> {
   const { config, gateway } = call;
-  call.authorize({ action: "pki:ListBatches", resource: WHOLE_GATEWAY });
+  call.authorize({ action: "pki:ListBatches", resource: WHOLE_GATEWAY, itemKeys: ["owner"] });
   const caller = input.caller === undefined ? undefined : callerArn(config, input.caller);
   const isShown = (row: BatchHeader): boolean =>
-    row.caller === call.caller.arn || call.permits(batchAccess(config, "pki:GetBatch", row));
+    call.permits({
+      action: "pki:ListBatches",
+      resource: WHOLE_GATEWAY,
+      context: { "pki:IssuedTo": row.caller },
+    }) &&
+    (row.caller === call.caller.arn || call.permits(batchAccess(config, "pki:GetBatch", row)));
 
   const items: BatchSummary[] = [];
   let before = numericCursor(input.cursor);

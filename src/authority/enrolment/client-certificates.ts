@@ -1,16 +1,11 @@
-import { forbidden } from "../../common/errors.js";
-import type { Call } from "../../core/call.js";
-import { type Access, WHOLE_GATEWAY } from "../../core/judge.js";
 import type { AuthenticationContext } from "../../identity/authentication-context.js";
-import type { SessionIdentity } from "../../identity/caller.js";
 import {
   certificateRefused,
-  clientCertificateKeys,
   decodePresented,
   type VerifiedClient,
   verifyClientPath,
 } from "../../identity/client-certificate.js";
-import { ROLES, requireEntry } from "../../identity/records.js";
+import { requireEntry } from "../../identity/records.js";
 import {
   certificatesOf,
   findRevocationFault,
@@ -24,7 +19,7 @@ import { findCertificate, type StoredCertificate } from "../../store/certificate
 import { type Certificate, decodeCertificate, sameContent } from "../../x509/certificate.js";
 import { nameKey } from "../../x509/name.js";
 import { CAS, caArn, chainOf } from "../cas/record.js";
-import { roleResource } from "../iam/roles.js";
+import { recordedHolders } from "../certificates/recorded-keys.js";
 import { objectionTo } from "./standing.js";
 
 type Verifier = Pick<AuthenticationContext, "config" | "now" | "queries">;
@@ -63,7 +58,12 @@ export async function verifyClient(
     const chain = chainOf(requireEntry(config, CAS, record.caId));
     verifyClientPath({ ...check, intermediates: chain, trustAnchors: chain.slice(-1) });
     const templateArn = `arn:aws:acm-pca:::template/${record.template}`;
-    return { certificate: leaf, issuerArn: caArn(config, record.caId), templateArn };
+    return {
+      certificate: leaf,
+      issuerArn: caArn(config, record.caId),
+      templateArn,
+      holders: recordedHolders(record),
+    };
   }
 
   const anchors = config.list(TRUST_ANCHORS);
@@ -85,48 +85,4 @@ export async function verifyClient(
   // A manufacturer's CA may itself hold a certificate of ours, which we may have revoked.
   for (const ca of path.slice(1)) await checkedRecord(verifier, ca);
   return { certificate: leaf, issuerArn: trustAnchorArn(config, anchor.name) };
-}
-
-/** The call is the certificate's, as a federated caller. Without a role, it gets the only one that trusts it. */
-export function assumeRole(call: Call, client: VerifiedClient, wanted: string | undefined): SessionIdentity {
-  const { config, now } = call;
-  const context = clientCertificateKeys(client);
-  const accessTo = (role: string): Access => ({
-    action: "pki:AssumeRoleWithCertificate",
-    resource: roleResource(config, role),
-    context,
-  });
-
-  const role = wanted ?? onlyTrustingRole(call, client, accessTo);
-  call.authorize(accessTo(role));
-  const { body, version: roleVersion } = requireEntry(config, ROLES, role);
-  const sessionName = client.certificate.serial.slice(0, 64);
-  return {
-    type: "session",
-    role,
-    roleId: body.id,
-    roleVersion,
-    sessionName,
-    issuedAt: now.toISOString(),
-    context,
-  };
-}
-
-function onlyTrustingRole(
-  call: Call,
-  { issuerArn }: VerifiedClient,
-  accessTo: (role: string) => Access,
-): string {
-  const roles = call.config.list(ROLES).map(({ name }) => name);
-  const [role, another] = roles.filter((name) => call.permits(accessTo(name)));
-  if (role !== undefined && another === undefined) return role;
-
-  // The audit log shows the refusal, though there is no one role that it concerns.
-  call.decide({ ...accessTo("*"), resource: WHOLE_GATEWAY });
-  throw role === undefined
-    ? forbidden(
-        "access_denied",
-        `No role's trust policy allows pki:AssumeRoleWithCertificate for this certificate from ${issuerArn}`,
-      )
-    : forbidden("role_ambiguous", "Several roles trust this certificate; enrol under a label that names one");
 }

@@ -1,11 +1,13 @@
 import type { Call, Origin } from "../../core/call.js";
 import type { Gateway } from "../../core/gateway.js";
+import { AccessDenied } from "../../core/judge.js";
 import { runCall } from "../../core/run.js";
 import type { Identity } from "../../identity/caller.js";
 import type { VerifiedClient } from "../../identity/client-certificate.js";
 import { bearerToken, type Credentials } from "../../identity/credentials.js";
 import { passwordCredentials } from "../../identity/password.js";
-import { assumeRole, verifyClient } from "./client-certificates.js";
+import { assumeRole, trustingRoles } from "./certificate-roles.js";
+import { verifyClient } from "./client-certificates.js";
 import { labelSettings } from "./labels.js";
 import type { EnrolmentToken } from "./token-record.js";
 import { findToken, isEnrolmentToken } from "./tokens.js";
@@ -82,10 +84,29 @@ async function runWithCertificate<T>(
     client = await verifyClient(context, { presented: certificates, purpose: "clientAuth" });
     return { type: "federated", providerArn: client.issuerArn, subject: client.certificate.serial };
   };
-  const session = await runCall(gateway, { origin, credentials, optimistic: true }, (call) =>
-    assumeRole(call, client, labelSettings(call.config, label).role),
-  );
-  return runCall(gateway, { origin, credentials: () => session, optimistic: true }, (call) =>
-    work(call, { label, token: undefined, client: async () => client }),
-  );
+  const asCertificate = <Result>(step: (call: Call) => Result): Promise<Result> =>
+    runCall(gateway, { origin, credentials, optimistic: true }, step);
+  const asRole = (session: Identity): Promise<T> =>
+    runCall(gateway, { origin, credentials: () => session, optimistic: true }, (call) =>
+      work(call, { label, token: undefined, client: async () => client }),
+    );
+
+  const { session, others } = await asCertificate((call) => {
+    const named = labelSettings(call.config, label).role;
+    const [role, ...others] = named === undefined ? trustingRoles(call, client) : [named];
+    return { session: assumeRole(call, client, role), others };
+  });
+  try {
+    return await asRole(session);
+  } catch (refusal) {
+    if (!(refusal instanceof AccessDenied)) throw refusal;
+    for (const role of others) {
+      try {
+        return await asRole(await asCertificate((call) => assumeRole(call, client, role)));
+      } catch (error) {
+        if (!(error instanceof AccessDenied)) throw error;
+      }
+    }
+    throw refusal;
+  }
 }

@@ -14,9 +14,10 @@ import {
   generateAccessKey,
   hashToken,
 } from "../../identity/access-key.js";
-import { ACCESS_KEYS, type AccessKeyRecord, requireEntry, USERS } from "../../identity/records.js";
+import { ACCESS_KEYS, type AccessKeyRecord, iamArn, requireEntry, USERS } from "../../identity/records.js";
 import type { Action } from "../../policy/index.js";
 import type { Config, Entry } from "../../store/config.js";
+import { heldBy } from "./holds.js";
 import { principalResource } from "./principals.js";
 
 type Api = typeof userEndpoints;
@@ -29,8 +30,10 @@ export function keysOf(config: Config, user: string): Entry<AccessKeyRecord>[] {
   return config.list(ACCESS_KEYS).filter(({ body }) => body.user === user);
 }
 
-function keyView({ name, body: { user, status, createdAt, expiresAt } }: Entry<AccessKeyRecord>): KeyView {
-  return { accessKeyId: name, user, status, createdAt, expiresAt };
+function keyView(config: Config, { name, body }: Entry<AccessKeyRecord>): KeyView {
+  const { user, status, createdAt, expiresAt } = body;
+  const holders = heldBy(config, ACCESS_KEYS, name, iamArn(config, "user", user));
+  return { accessKeyId: name, user, status, createdAt, expiresAt, heldBy: holders };
 }
 
 function authorizeOnUser(call: Call, action: Action, user: string): void {
@@ -83,7 +86,7 @@ export function stageNewKey(call: Call, edit: ConfigEdit, input: Input<Api["crea
     );
   }
   const secrets = stageAccessKey(call.gateway, edit, { user: input.name, expiresAt });
-  return { ...keyView(requireEntry(edit.config, ACCESS_KEYS, secrets.accessKeyId)), ...secrets };
+  return { ...keyView(edit.config, requireEntry(edit.config, ACCESS_KEYS, secrets.accessKeyId)), ...secrets };
 }
 
 export function stageKeyUpdate(call: Call, edit: ConfigEdit, input: Input<Api["updateAccessKey"]>): KeyView {
@@ -92,6 +95,7 @@ export function stageKeyUpdate(call: Call, edit: ConfigEdit, input: Input<Api["u
   const expiresAt =
     input.expiresAt === undefined ? key.expiresAt : toDate(input.expiresAt ?? undefined)?.toISOString();
   return keyView(
+    edit.config,
     edit.put(ACCESS_KEYS, input.accessKeyId, { ...key, status: input.status ?? key.status, expiresAt }),
   );
 }
@@ -133,5 +137,5 @@ export function listAccessKeys(
   input: Input<Api["listAccessKeys"]>,
 ): Output<Api["listAccessKeys"]> {
   authorizeOnUser(call, "pki:ListAccessKeys", input.name);
-  return pageByName(keysOf(call.config, input.name), input, keyView);
+  return pageByName(keysOf(call.config, input.name), input, (key) => keyView(call.config, key));
 }

@@ -3,6 +3,7 @@ import { DAY, formatTime } from "../../common/time.js";
 import type { CallFacts } from "../../core/checks.js";
 import type { ConfigEdit } from "../../core/edit.js";
 import { type Access, judge, WHOLE_GATEWAY } from "../../core/judge.js";
+import type { UserIdentity } from "../../identity/caller.js";
 import { resolveCaller } from "../../identity/caller.js";
 import { ACCESS_KEYS, iamArn, requireEntry, USERS } from "../../identity/records.js";
 import type { RequestContext } from "../../policy/index.js";
@@ -21,13 +22,16 @@ export function checkLockout(call: CallFacts, edit: ConfigEdit): void {
 
 function hasAdmin(call: CallFacts, config: Config): boolean {
   const lasting = config.list(ACCESS_KEYS).filter(({ body }) => body.status === "active" && !body.expiresAt);
-  return [...new Set(lasting.map(({ body }) => body.user))].some((name) => isAdmin(call, config, name));
+  return lasting.some((key) =>
+    isAdmin(call, config, { type: "user", name: key.body.user, accessKeyId: key.name }),
+  );
 }
 
-function isAdmin(call: CallFacts, config: Config, name: string): boolean {
-  const user = requireEntry(config, USERS, name).body;
+function isAdmin(call: CallFacts, config: Config, identity: UserIdentity): boolean {
+  const user = requireEntry(config, USERS, identity.name).body;
   if (user.boundary !== undefined) return false;
-  const caller = resolveCaller(config, { type: "user", name }, call.now);
+  const caller = resolveCaller(config, identity, call.now);
+  if (caller.holders.length > 0) return false;
   const self = { arn: caller.arn, tags: user.tags };
   const powers: Access[] = [
     { action: "pki:PutUser", resource: self },

@@ -34,13 +34,12 @@ function policyView(config: Config, entry: Entry<PolicyRecord>): Output<Api["get
 }
 
 export function putDocument(
-  { caller }: Call,
   edit: ConfigEdit,
   { name, document }: { name: string; document: unknown },
 ): Entry<PolicyRecord> {
   const earlier = edit.config.get(POLICIES, name);
   const createdAfter = earlier ? earlier.body.createdAfter : edit.base.revision;
-  return edit.put(POLICIES, name, { document, savedUnder: caller.record?.boundary, createdAfter });
+  return edit.put(POLICIES, name, { document, createdAfter });
 }
 
 /** The `stage` functions each make one change within an edit, so that several can be saved together. */
@@ -53,7 +52,7 @@ export function stagePolicy(
   call.authorize({ action: "pki:PutPolicy", resource: policyResource(edit.base, name) });
   edit.expectVersion(POLICIES, name, input.expectedVersion);
   compilePolicy(document, { name, strict: true });
-  const entry = putDocument(call, edit, { name, document });
+  const entry = putDocument(edit, { name, document });
   return { ...policyView(edit.config, entry), created: !edit.base.get(POLICIES, name) };
 }
 

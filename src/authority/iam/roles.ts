@@ -8,6 +8,7 @@ import { randomId } from "../../identity/access-key.js";
 import { iamArn, ROLES, type RoleRecord, requireEntry } from "../../identity/records.js";
 import type { Policy } from "../../policy/index.js";
 import type { Config, Entry } from "../../store/config.js";
+import { heldBy, release } from "./holds.js";
 import { checkGrants, grantKeys, principalResource } from "./principals.js";
 import { checkTrustPolicy, trustPolicyOf } from "./trust-policies.js";
 
@@ -33,7 +34,8 @@ export function roleResource(config: Config, reference: string): RoleResource {
   const prefix = iamArn(config, "role", "");
   const arn = reference.startsWith("arn:") ? reference : prefix + reference;
   const role = arn.startsWith(prefix) ? config.get(ROLES, arn.slice(prefix.length)) : undefined;
-  return { arn, role, tags: role?.body.tags, policy: role ? trustPolicyOf(role) : TRUSTS_NOBODY };
+  const policy = role ? trustPolicyOf(role) : TRUSTS_NOBODY;
+  return { arn, role, tags: role?.body.tags, policy, standing: role?.body };
 }
 
 function roleView(config: Config, entry: Entry<RoleRecord>): Output<Api["getRole"]> {
@@ -46,6 +48,7 @@ function roleView(config: Config, entry: Entry<RoleRecord>): Output<Api["getRole
     tags,
     maxSessionSeconds,
     sessionsRevokedAt: sessionsValidAfter,
+    heldBy: heldBy(config, ROLES, entry.name),
   };
 }
 
@@ -76,6 +79,7 @@ export function stageRole(
     tags,
     maxSessionSeconds,
   });
+  if (input.release) release(edit, ROLES, name);
   return { ...roleView(edit.config, entry), created: !existing };
 }
 

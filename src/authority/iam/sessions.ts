@@ -4,11 +4,21 @@ import type { roleEndpoints } from "../../api/iam/roles.js";
 import { badInput, forbidden, quote } from "../../common/errors.js";
 import { floorToSecond, formatTime, SECOND } from "../../common/time.js";
 import type { Call, Grant } from "../../core/call.js";
-import { type Access, AccessDenied } from "../../core/judge.js";
-import { type SessionIdentity, sessionArn } from "../../identity/caller.js";
+import { type Access, AccessDenied, holderQuestion, joinKeys } from "../../core/judge.js";
+import type { SessionIdentity } from "../../identity/caller.js";
+import { holdersOfCredentials, refsTo } from "../../identity/caller-as-holder.js";
+import type { Holder } from "../../identity/holders.js";
 import { iamArn, POLICIES, type RoleRecord, type Tags } from "../../identity/records.js";
 import { createSessionCredentials } from "../../identity/session-token.js";
-import { type Action, compilePolicy, type RequestContext, type StatementRef } from "../../policy/index.js";
+import { sessionArn } from "../../identity/subject.js";
+import { isInTeam } from "../../identity/team.js";
+import {
+  type Action,
+  compilePolicy,
+  evaluate,
+  type RequestContext,
+  type StatementRef,
+} from "../../policy/index.js";
 import type { Config } from "../../store/config.js";
 import { requestTagKeys } from "./principals.js";
 import { roleResource } from "./roles.js";
@@ -72,16 +82,35 @@ function authorizeOnRole(call: Call, access: Access): Grant {
   }
   const who = identity.type === "federated" ? `The subject ${quote(identity.subject, 512)} of ${arn}` : arn;
   const layer = verdict.decision.layer === "guardrail" ? "guardrail" : "resource";
-  const why =
-    layer === "guardrail"
-      ? "A guardrail denies it"
-      : "The role's trust policy does not allow it, or there is no such role";
+  const { holder } = verdict.decision;
+  const distrust = holder
+    ? `These credentials are held by ${holder}, whom the role's trust policy does not allow`
+    : "The role's trust policy does not allow it, or there is no such role";
+  const why = layer === "guardrail" ? "A guardrail denies it" : distrust;
   throw forbidden(
     "access_denied",
     `${who} is not authorized to perform ${access.action} on ${access.resource.arn}. ` +
       `${why}; the audit log has the reason under this request's id.`,
-    { extra: { decision: "implicitDeny", layer, statements: [], nearMisses: [] } },
+    { extra: { decision: "implicitDeny", layer, holder, statements: [], nearMisses: [] } },
   );
+}
+
+/** A role of no team of theirs, whose trust policy names a holder, is a deliberate way past that holder's boundary. */
+function holdersOfSession({ config, caller, originKeys }: Call, access: Access): Holder[] {
+  const { resource } = access;
+  return holdersOfCredentials(config, caller).filter((holder) => {
+    if (!resource.policy || isInTeam(holder, resource.standing)) return true;
+    const { request } = holderQuestion(holder, caller, {
+      ...access,
+      context: joinKeys(originKeys, access.context),
+    });
+    const statements = resource.policy.statements.filter(({ principals }) =>
+      principals?.entries.some(({ value }) => value === holder.arn),
+    );
+    return (
+      evaluate({ identity: [], resource: { ...resource.policy, statements } }, request).decision !== "allowed"
+    );
+  });
 }
 
 function sessionSeconds(call: Call, role: RoleRecord, asked: number | undefined): number {
@@ -155,6 +184,7 @@ export async function startSession(call: Call, request: SessionRequest, terms: T
     policyNames: checkSessionPolicies(call.config, request),
     revision: request.policies.length > 0 ? call.config.revision : undefined,
     context: terms.sessionKeys,
+    holders: refsTo(holdersOfSession(call, { action: terms.action, resource, context })),
   };
   if (Buffer.byteLength(JSON.stringify(identity)) > MAX_SESSION_BYTES) {
     throw badInput(

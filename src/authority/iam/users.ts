@@ -5,8 +5,8 @@ import type { ConfigEdit } from "../../core/edit.js";
 import { WHOLE_GATEWAY } from "../../core/judge.js";
 import { DELETED, pageByName, savedView } from "../../core/listing.js";
 import { randomId } from "../../identity/access-key.js";
-import { overrideTags } from "../../identity/caller.js";
 import {
+  ACCESS_KEYS,
   GROUPS,
   gatewayRecord,
   iamArn,
@@ -14,8 +14,10 @@ import {
   USERS,
   type UserRecord,
 } from "../../identity/records.js";
+import { overrideTags } from "../../identity/subject.js";
 import type { Config, Entry } from "../../store/config.js";
 import { keysOf, removeAccessKey } from "./access-keys.js";
+import { heldBy, release } from "./holds.js";
 import { checkReferences } from "./policy-uses.js";
 import { checkGrants, grantKeys, principalResource } from "./principals.js";
 
@@ -23,7 +25,15 @@ type Api = typeof userEndpoints;
 
 function userView(config: Config, entry: Entry<UserRecord>): Output<Api["getUser"]> {
   const { policies, groups, boundary, tags } = entry.body;
-  return { ...savedView(entry, iamArn(config, "user", entry.name)), policies, groups, boundary, tags };
+  const arn = iamArn(config, "user", entry.name);
+  return {
+    ...savedView(entry, arn),
+    policies,
+    groups,
+    boundary,
+    tags,
+    heldBy: heldBy(config, USERS, entry.name, arn),
+  };
 }
 
 export function whoAmI({ caller, config }: Call): Output<Api["whoAmI"]> {
@@ -36,6 +46,7 @@ export function whoAmI({ caller, config }: Call): Output<Api["whoAmI"]> {
     region,
     policies: caller.policies.identity.map(({ name }) => name),
     boundary: record?.boundary,
+    heldBy: caller.holders.length > 0 ? [...new Set(caller.holders.map(({ arn }) => arn))] : undefined,
     tags: overrideTags(record?.tags ?? {}, (identity.type === "session" && identity.tags) || {}),
   };
 }
@@ -70,6 +81,10 @@ export function stageUser(
     boundary,
     tags,
   });
+  if (input.release) {
+    release(edit, USERS, name);
+    for (const key of keysOf(edit.config, name)) release(edit, ACCESS_KEYS, key.name);
+  }
   return { ...userView(edit.config, entry), created: !existing };
 }
 

@@ -2,6 +2,7 @@ import type { Buffer } from "node:buffer";
 import { badInput, conflict, GatewayError, unavailable } from "../../common/errors.js";
 import { inStep } from "../../common/in-step.js";
 import type { Call } from "../../core/call.js";
+import { holdersOfCredentials, refsTo } from "../../identity/caller-as-holder.js";
 import { signObject } from "../../keys/signer.js";
 import { findCertificate, searchableName } from "../../store/certificates.js";
 import { isOutage } from "../../store/database.js";
@@ -89,6 +90,8 @@ function ledgerEntry(call: Call, clearance: Clearance, der: Buffer): SignedCerti
   const { draft, request } = proposal;
   const subjectNames = draft.subject.attributes.filter(({ oid }) => SEARCHED_ATTRIBUTES.includes(oid));
   grant.event.serial = content.serial;
+  // A certificate is a credential too: it can enrol, and join a network.
+  grant.event.detail.holders = refsTo(holdersOfCredentials(call.config, call.caller));
   return {
     event: grant.event,
     certificate: {

@@ -4,7 +4,7 @@ import type { certificateOptions, dryRunSchema, issuanceEndpoints } from "../../
 import { toDate } from "../../api/shared.js";
 import { badInput } from "../../common/errors.js";
 import type { Call } from "../../core/call.js";
-import { explain } from "../../policy/index.js";
+import { explain, reachesResource } from "../../policy/index.js";
 import { describeWithTemplate } from "../../templates/index.js";
 import { issuedView } from "../certificates/replies.js";
 import { clearWithCa } from "./clearance.js";
@@ -61,7 +61,7 @@ function dryRun(call: Call, request: IssueRequest): z.output<typeof dryRunSchema
     dryRun: true,
     ...decision,
     explanation: explain(decision),
-    context: draft.policyKeys,
+    context: reachesResource(decision) ? { ...draft.policyKeys, ...access.resource.keys } : draft.policyKeys,
     draft: describeWithTemplate(content, draft.template),
     warnings: [...draft.warnings],
   };

@@ -3,16 +3,20 @@ import type { Admission } from "../../api/networks.js";
 import { forbidden, quote } from "../../common/errors.js";
 import type { Call } from "../../core/call.js";
 import { type Access, joinKeys } from "../../core/judge.js";
-import { type Caller, compiledPolicy, resolveCaller } from "../../identity/caller.js";
+import { type Caller, resolveCaller } from "../../identity/caller.js";
+import { type HolderRef, resolveHolders } from "../../identity/holders.js";
+import { compiledPolicy } from "../../identity/policies.js";
 import { gatewayRecord, POLICIES, requireEntry } from "../../identity/records.js";
+import type { RequestContext } from "../../policy/index.js";
 import { explain, type Policy } from "../../policy/index.js";
 import { type Config, cachedPer } from "../../store/config.js";
 import { type DeviceCertificate, findDeviceCertificate } from "../../store/device-certificates.js";
 import { PurposeOid } from "../../x509/oids.js";
 import { normalizeSerial } from "../../x509/serial.js";
 import { CAS, caArn } from "../cas/record.js";
+import { recordedHolders, recordedKeys } from "../certificates/recorded-keys.js";
 import { type Objection, objectionTo } from "../enrolment/standing.js";
-import { type AdmissionRequest, certificateKeys, networkKeys } from "./facts.js";
+import { type AdmissionRequest, networkKeys } from "./facts.js";
 import { namesIssuer } from "./issuer-name.js";
 import { networkResource } from "./networks.js";
 import { NETWORKS } from "./record.js";
@@ -31,14 +35,18 @@ export async function admitDevice(call: Call, request: AdmissionRequest): Promis
   const mismatch = found ? mismatchWith(config, found, request) : unknownCertificate(serial);
   // A look-alike must not be recorded as the device that it imitates.
   const certificate = mismatch ? undefined : found;
-  const objection = certificate ? (objectionTo(call, certificate) ?? unsuitability(certificate)) : mismatch;
+  const keys = certificate ? recordedKeys(certificate) : {};
+  const objection = certificate ? (objectionTo(call, certificate) ?? unsuitability(keys)) : mismatch;
 
-  const keys =
-    certificate &&
-    Object.assign(certificateKeys(certificate.context), { "pki:IssuedTo": certificate.caller });
   const access: Access = { action: "pki:JoinNetwork", resource, context: joinKeys(facts, keys) };
   const issuerArn = certificate ? caArn(config, certificate.caId) : "unknown";
-  const device = deviceCaller(config, { network: objection ? undefined : network.name, issuerArn, serial });
+  const holders = certificate ? recordedHolders(certificate) : [];
+  const device = deviceCaller(config, {
+    network: objection ? undefined : network.name,
+    issuerArn,
+    serial,
+    holders,
+  });
   const { decision, context, event } = call.decide(access, device);
   event.serial = serial;
   Object.assign(event.detail, {
@@ -46,6 +54,7 @@ export async function admitDevice(call: Call, request: AdmissionRequest): Promis
     subject: certificate?.subject,
     outerIdentity: request.outerIdentity || undefined,
     refusal: objection,
+    holders: holders.length > 0 ? holders : undefined,
   });
 
   try {
@@ -55,6 +64,14 @@ export async function admitDevice(call: Call, request: AdmissionRequest): Promis
       throw forbidden("admission_denied", detail, { extra: { ...decision } });
     }
     const { vlan, attributes } = chooseReply(network, context);
+    for (const holder of device.holders) {
+      const reply = chooseReply(network, joinKeys(context, holder.context));
+      if (JSON.stringify(reply.attributes) === JSON.stringify(attributes)) continue;
+      throw forbidden(
+        "reply_ambiguous",
+        `The certificate is held by ${holder.arn}, whose own would get another reply`,
+      );
+    }
     event.detail.reply = attributes;
     const { subject } = certificate;
     return { admitted: true, serial, subject, explanation: explain(decision), vlan, attributes };
@@ -84,20 +101,25 @@ interface Device {
   network: string | undefined;
   issuerArn: string;
   serial: string;
+  holders: readonly HolderRef[];
 }
 
 /** A device as a caller: its policies are the network's, within the guardrails. */
-export function deviceCaller(config: Config, { network, issuerArn, serial }: Device): Caller {
+export function deviceCaller(config: Config, { network, issuerArn, serial, holders }: Device): Caller {
   const identity = { type: "federated", providerArn: issuerArn, subject: serial } as const;
   const { guardrails } = resolveCaller(config, identity, new Date(0)).policies;
   const arn = `${issuerArn}/certificate/${serial}`;
-  return {
-    identity,
-    arn,
-    principal: { type: "AWS", account: gatewayRecord(config).account, arn },
-    policies: { guardrails, identity: network === undefined ? [] : policiesOf(config, network) },
-    context: { "aws:PrincipalArn": arn },
-  };
+  const principal = { type: "AWS", account: gatewayRecord(config).account, arn } as const;
+  const policies = { guardrails, identity: network === undefined ? [] : policiesOf(config, network) };
+  const context = { "aws:PrincipalArn": arn };
+  // An admin can choose its users' names, so the certificate must also get in as one issued to the admin.
+  const asIssuedToHolders = resolveHolders(config, holders).map((holder) => ({
+    ...holder,
+    principal,
+    policies,
+    context: { ...context, "pki:IssuedTo": holder.arn },
+  }));
+  return { identity, arn, principal, policies, context, holders: asIssuedToHolders };
 }
 
 function unknownCertificate(serial: string): Objection {
@@ -128,7 +150,7 @@ const PEER_PURPOSES: readonly string[] = [
   PurposeOid.anyExtendedKeyUsage,
 ];
 
-function unsuitability({ context }: DeviceCertificate): Objection | undefined {
+function unsuitability(context: RequestContext): Objection | undefined {
   const code = "certificate_unsuitable";
   if (context["pki:IsCa"] !== "false") return { code, reason: "The certificate is a CA's, not a device's" };
   const purposes = context["pki:ExtendedKeyUsages"];

@@ -47,38 +47,3 @@ export function networkKeys(request: AdmissionRequest): RequestContext {
   for (const [name, value] of Object.entries(facts)) if (value) keys[`pki:Network/${name}`] = value;
   return keys;
 }
-
-/** The keys that were read from the draft. All others in an issuance's record describe its caller or origin. */
-const CERTIFICATE_KEYS: ReadonlySet<string> = new Set([
-  "acm-pca:TemplateArn",
-  "pki:Passthrough",
-  "pki:CommonName",
-  "pki:Subject/",
-  "pki:DnsNames",
-  "pki:IpAddresses",
-  "pki:Uris",
-  "pki:Emails",
-  "pki:OtherNames",
-  "pki:DirectoryNames",
-  "pki:RegisteredIds",
-  "pki:SanTypes",
-  "pki:ExtensionOids",
-  "pki:KeyUsages",
-  "pki:ExtendedKeyUsages",
-  "pki:SdaOids",
-  "pki:Sda/",
-  "pki:Value/",
-  "pki:ValidityDays",
-  "pki:BackdateMinutes",
-  "pki:IsCa",
-  "pki:KeyAlgorithm",
-  "pki:KeySize",
-]);
-
-export function certificateKeys(recorded: RequestContext): RequestContext {
-  const keys: Record<string, string | readonly string[]> = {};
-  for (const [key, value] of Object.entries(recorded)) {
-    if (CERTIFICATE_KEYS.has(key.slice(0, key.indexOf("/") + 1) || key)) keys[key] = value;
-  }
-  return keys;
-}

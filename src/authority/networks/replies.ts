@@ -1,6 +1,6 @@
 import type { Admission, ReplyRule } from "../../api/networks.js";
 import { badInput, forbidden, GatewayError } from "../../common/errors.js";
-import { compilePolicy, evaluate, type Policy, type RequestContext } from "../../policy/index.js";
+import { compilePolicy, evaluate, type RequestContext } from "../../policy/index.js";
 import { loadPolicy } from "../../policy/stored.js";
 import { cachedPer, type Entry } from "../../store/config.js";
 import { entryUnreadable } from "../../store/entry-reader.js";
@@ -62,13 +62,6 @@ const compiled = cachedPer((rule: ReplyRule) => {
     reply: { vlan, attributes } satisfies Reply,
   };
 });
-
-/** Each rule's condition as an Allow and as a Deny, since either matching or missing it may be the better lot. */
-export function replyPolicies(rules: readonly ReplyRule[]): Policy[] {
-  return rules
-    .map(compiled)
-    .flatMap(({ certainly, possibly }) => [...certainly.identity, ...possibly.identity]);
-}
 
 /** Why one of these stored rules cannot be read, if so. */
 export function replyFault(rules: readonly ReplyRule[]): string | undefined {

@@ -8,7 +8,7 @@ import { highestEventId, latestCheckpoint } from "../../store/audit-checkpoints.
 import { countIssuance } from "../../store/audit-events.js";
 import { formatName } from "../../x509/name.js";
 import { CAS, type Ca, caArn, caStatus, chainOf, findCa } from "../cas/record.js";
-import { listCertificates } from "../certificates/lookup.js";
+import { listCertificates } from "../certificates/search.js";
 
 type Api = typeof operationsEndpoints;
 

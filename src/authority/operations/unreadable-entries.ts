@@ -1,5 +1,5 @@
 import type { Gateway } from "../../core/gateway.js";
-import { compiledPolicy } from "../../identity/caller.js";
+import { compiledPolicy } from "../../identity/policies.js";
 import { POLICIES, RESOURCE_POLICIES, ROLES } from "../../identity/records.js";
 import { anchorFault, TRUST_ANCHORS } from "../../identity/trust-anchor.js";
 import type { Config, Entry, Kind } from "../../store/config.js";

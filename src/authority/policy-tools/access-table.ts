@@ -2,10 +2,17 @@ import { setImmediate as yieldToOthers } from "node:timers/promises";
 import type { Input, Output } from "../../api/endpoint.js";
 import type { policyToolEndpoints } from "../../api/policy-tools/index.js";
 import type { Call } from "../../core/call.js";
-import { type Resource, WHOLE_GATEWAY } from "../../core/judge.js";
+import {
+  type Access,
+  callerQuestion,
+  holderQuestion,
+  type Question,
+  type Resource,
+  WHOLE_GATEWAY,
+} from "../../core/judge.js";
 import { pageByName } from "../../core/listing.js";
 import type { Caller } from "../../identity/caller.js";
-import { gatewayRecord, ROLES, tagKeys, USERS } from "../../identity/records.js";
+import { gatewayRecord, ROLES, USERS } from "../../identity/records.js";
 import { evaluatePartial, type PartialDecision } from "../../policy/index.js";
 import type { Config } from "../../store/config.js";
 import { parseTemplateReference, type Template } from "../../templates/index.js";
@@ -15,7 +22,8 @@ import { imaginedCaller, visibleCa } from "./what-if.js";
 
 type GetTable = (typeof policyToolEndpoints)["getAccessTable"];
 
-const ALWAYS_KNOWN = /^aws:(resourcetag\/|requestedregion$|username$|principal(arn|account|type)$)/;
+const ALWAYS_KNOWN =
+  /^(pki:issuerisroot$|aws:(resourcetag\/|requestedregion$|username$|principal(arn|account|type)$))/;
 /** Each session has its own, and its tags can replace the role's. */
 const KNOWN_OF_USERS = /^aws:(principaltag\/|userid$|tokenissuetime$)/;
 
@@ -27,26 +35,23 @@ interface Cell {
 }
 
 function accessIn({ caller, ca, template, region }: Cell): PartialDecision {
-  const policies = { ...caller.policies, resource: ca.policy };
-  const others = {
-    "aws:RequestedRegion": region,
-    ...tagKeys("aws:ResourceTag", ca.tags ?? {}),
-    ...caller.context,
-  };
-  const [rsa, other] = fixedPolicyKeys(template).map((fixed) => {
+  const [rsa, other] = fixedPolicyKeys(template).map((fixed): PartialDecision => {
     const fixedNames = Object.keys(fixed).map((name) => name.toLowerCase());
-    const isKnown = (key: string): boolean =>
-      fixedNames.includes(key) ||
-      ALWAYS_KNOWN.test(key) ||
-      (caller.identity.type === "user" && KNOWN_OF_USERS.test(key));
-    const context = { ...fixed, ...others };
-    const request = {
-      action: "acm-pca:IssueCertificate",
-      resource: ca.arn,
-      principal: caller.principal,
-      context,
-    };
-    return evaluatePartial(policies, request, isKnown);
+    const decide = ({ policies, request }: Question, isSettled: boolean): PartialDecision =>
+      evaluatePartial(
+        policies,
+        request,
+        (key) =>
+          fixedNames.includes(key) || ALWAYS_KNOWN.test(key) || (isSettled && KNOWN_OF_USERS.test(key)),
+      );
+    const context = { ...fixed, "aws:RequestedRegion": region };
+    const access: Access = { action: "acm-pca:IssueCertificate", resource: ca, context };
+    const decisions = [
+      decide(callerQuestion(caller, access), caller.identity.type === "user"),
+      ...caller.holders.map((holder) => decide(holderQuestion(holder, caller, access), true)),
+    ];
+    if (decisions.includes("denied")) return "denied";
+    return decisions.includes("conditional") ? "conditional" : "allowed";
   });
   return rsa !== undefined && rsa === other ? rsa : "conditional";
 }

@@ -2,18 +2,24 @@ import { LRUCache } from "lru-cache";
 import { GatewayError } from "../../common/errors.js";
 import { judge, type Resource } from "../../core/judge.js";
 import { type Caller, type Identity, resolveCaller } from "../../identity/caller.js";
+import type { HolderRef } from "../../identity/holders.js";
+import { holderRefsOf, resolveHolders } from "../../identity/holders.js";
+import { policiesIn } from "../../identity/policies.js";
 import { keysReadBy } from "../../identity/policy-keys.js";
-import { GROUPS, GUARDRAILS, iamArn, ROLES, USERS } from "../../identity/records.js";
+import { ACCESS_KEYS, GROUPS, GUARDRAILS, iamArn, ROLES, USERS } from "../../identity/records.js";
 import {
   type Action,
   canonicalKey,
   type Decision,
+  isKeyOf,
   type Policy,
   type RequestContext,
 } from "../../policy/index.js";
 import { type Config, cachedPer } from "../../store/config.js";
 import type { RecordedRequest, RequestFilter } from "../../store/recorded-requests.js";
+import { nameKeys } from "../../templates/index.js";
 import { CAS, caArn, findCa } from "../cas/record.js";
+import { RECORDED_KEYS } from "../certificates/recorded-keys.js";
 import { membersOf } from "../iam/groups.js";
 import { usesOfPolicy } from "../iam/policy-uses.js";
 import { principalResource } from "../iam/principals.js";
@@ -25,6 +31,8 @@ import { renewedSession } from "./what-if.js";
 interface Detail {
   identity?: Identity;
   context?: RequestContext;
+  /** Of a device's certificate. */
+  holders?: HolderRef[];
   dryRun?: boolean;
   /** A device was turned away before any policy was asked, as when its certificate is revoked. */
   refusal?: unknown;
@@ -49,6 +57,7 @@ interface Callers {
 }
 
 const JOIN: Action = "pki:JoinNetwork";
+const LISTING: readonly Action[] = ["pki:ListCertificates", "pki:RevokeCertificates", "pki:ListBatches"];
 /** The actions that a trust policy has a say in. */
 const ASSUMING = /^(sts:(AssumeRole|TagSession|SetSourceIdentity)|pki:AssumeRole)/;
 const CACHE = {
@@ -83,7 +92,8 @@ export class Replay {
       return kind === ROLES.id ? [iamArn(config, "role", name)] : [];
     });
     return {
-      callers: uses.some(({ kind }) => kind === GUARDRAILS.id) ? undefined : callers,
+      // A boundary also binds whatever its admins hold.
+      callers: uses.some(({ kind, as }) => kind === GUARDRAILS.id || as === "boundary") ? undefined : callers,
       sessionsOfRolesLike: iamArn(config, "role", "%"),
       action: uses.some(({ kind }) => kind === NETWORKS.id) ? JOIN : undefined,
     };
@@ -96,8 +106,19 @@ export class Replay {
     if (typeof callers === "string") return callers;
 
     const resource = this.#resourceAt(request);
-    const context = keysToReplay(recorded, callers, resource);
-    const access = { action: request.action as Action, resource, context };
+    const lacksNames = recorded["acm-pca:TemplateArn"] !== undefined && recorded["pki:Names"] === undefined;
+    const context = keysToReplay(
+      lacksNames ? { ...recorded, ...nameKeys(recorded) } : recorded,
+      callers,
+      resource,
+    );
+    const action = request.action as Action;
+    const access = {
+      action,
+      resource,
+      context,
+      itemKeys: LISTING.includes(action) ? RECORDED_KEYS : undefined,
+    };
     return {
       identity,
       context: recorded,
@@ -106,9 +127,15 @@ export class Replay {
     };
   }
 
-  #callersOf(identity: Identity, { action, resource }: RecordedRequest): Callers | NotReplayed {
+  #callersOf(identity: Identity, { action, resource, detail }: RecordedRequest): Callers | NotReplayed {
     if (action === JOIN && identity.type === "federated") {
-      const device = { network: nameIn(resource), issuerArn: identity.providerArn, serial: identity.subject };
+      const { holders = [] } = detail as Detail;
+      const device = {
+        network: nameIn(resource),
+        issuerArn: identity.providerArn,
+        serial: identity.subject,
+        holders,
+      };
       return this.#resolve((config) => deviceCaller(config, device));
     }
     const key = JSON.stringify(identity);
@@ -151,16 +178,14 @@ function nameIn(arn: string): string {
 /** Whatever became of the credential: traffic from before a key was rotated is still this user's traffic. */
 function callerIn(config: Config, identity: Identity, now: Date): Caller {
   if (identity.type === "session") return renewedSession(config, identity, now);
-  return resolveCaller(
-    config,
-    identity.type === "user" ? { type: "user", name: identity.name } : identity,
-    now,
-  );
+  if (identity.type !== "user") return resolveCaller(config, identity, now);
+  const user = resolveCaller(config, { type: "user", name: identity.name }, now);
+  const ofKey = resolveHolders(config, holderRefsOf(config, ACCESS_KEYS, identity.accessKeyId ?? ""));
+  return { ...user, holders: [...user.holders, ...ofKey] };
 }
 
-function policiesOf({ policies }: Caller): Policy[] {
-  const { guardrails = [], identity, boundary, session = [] } = policies;
-  return [...guardrails, ...identity, ...(boundary ? [boundary] : []), ...session];
+function policiesOf(caller: Caller): Policy[] {
+  return [caller, ...caller.holders].flatMap(({ policies }) => policiesIn(policies));
 }
 
 function isBound(caller: Caller, policy: string): boolean {
@@ -193,7 +218,8 @@ function keysToReplay(
   for (const name in recorded) {
     const key = canonicalKey(name);
     if (!readers.some((keys) => keys.has(key))) continue;
-    if (after.record && key.startsWith("aws:principaltag/")) continue;
+    // The caller brings its own again, and a holder must not be judged by them.
+    if (after.record && isKeyOf(["caller", "clientCertificate"], key)) continue;
     if (resource.tags && key.startsWith("aws:resourcetag/")) continue;
     context[name] = recorded[name] as string | readonly string[];
   }

@@ -9,8 +9,6 @@ import { GROUPS, GUARDRAILS, ROLES, requireEntry, SINGLETON, USERS } from "../..
 import { compilePolicy } from "../../policy/index.js";
 import type { Config, Kind } from "../../store/config.js";
 import { type CaResource, findCa, requireCa } from "../cas/record.js";
-import { checkDelegation } from "../iam/delegation.js";
-import { checkLockout } from "../iam/lockout.js";
 import { putDocument } from "../iam/policies.js";
 import { NETWORKS } from "../networks/record.js";
 
@@ -34,7 +32,7 @@ export function refusalOf(work: () => void): Refusal | undefined {
 
 /** What `Call.edit` would say against the edit as a whole. */
 export function refusalsOfEdit(call: Call, edit: ConfigEdit): Refusal[] {
-  return [checkDelegation, checkLockout].flatMap((check) => refusalOf(() => check(call, edit)) ?? []);
+  return call.gateway.checks.onEdit.flatMap((check) => refusalOf(() => check(call, edit)) ?? []);
 }
 
 export function splitReference(reference: string): { type: string; name: string } {
@@ -60,7 +58,7 @@ export interface ProposedPolicy {
 export function withProposal(call: Call, { name, document, attachTo }: ProposedPolicy): ConfigEdit {
   compilePolicy(document, { name, strict: true });
   const edit = scratchEdit(call);
-  putDocument(call, edit, { name, document });
+  putDocument(edit, { name, document });
   for (const holder of attachTo.map(splitReference)) {
     const kind = HOLDERS[holder.type];
     const body = kind

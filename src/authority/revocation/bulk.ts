@@ -16,8 +16,9 @@ import type { RevocationReason } from "../../x509/revocation-reason.js";
 import { normalizeSerial } from "../../x509/serial.js";
 import { levelOfKey } from "../cas/hierarchy.js";
 import { CAS, findCa } from "../cas/record.js";
-import { authorizeOnCas, toCertificateFilter } from "../certificates/lookup.js";
+import { recordedKeys } from "../certificates/recorded-keys.js";
 import { summaryView } from "../certificates/replies.js";
+import { authorizeOnCas, toCertificateFilter } from "../certificates/search.js";
 import { commitRevocations, findObstacle, type Target } from "./revoke.js";
 
 type Api = typeof revocationEndpoints;
@@ -49,8 +50,13 @@ function accessTo({ config }: Call, stored: StoredCertificate, reason: Revocatio
   return {
     action: "acm-pca:RevokeCertificate",
     resource: findCa(config, stored.caId),
-    context: { "pki:RevocationReason": reason, "pki:IssuedTo": stored.caller },
+    context: { "pki:RevocationReason": reason, ...recordedKeys(stored) },
   };
+}
+
+/** To the caller, any other certificate is not there. */
+function isInReach(call: Call, stored: StoredCertificate, reason: RevocationReason): boolean {
+  return call.permits({ ...accessTo(call, stored, reason), action: "pki:RevokeCertificates" });
 }
 
 /** A wide time range must not take a whole CA down by the way. */
@@ -93,7 +99,7 @@ export async function previewRevocation(
   );
 
   const preview: Preview = { items: [], skipped: [], asOf: asOf.toISOString(), nextCursor: next?.toString() };
-  for (const stored of found) {
+  for (const stored of found.filter((each) => isInReach(call, each, input.reason))) {
     const obstacle = call.permits(accessTo(call, stored, input.reason))
       ? findBulkObstacle(call, stored, decodeCertificate(stored.der))
       : DENIED;
@@ -118,7 +124,8 @@ export async function revokeCertificates(
   const skipped: Skipped[] = [];
   for (const serial of serials) {
     const stored = bySerial.get(serial);
-    const judged = stored ? judgeOne(call, stored, input.reason) : UNKNOWN;
+    const judged =
+      stored && isInReach(call, stored, input.reason) ? judgeOne(call, stored, input.reason) : UNKNOWN;
     if ("grant" in judged) targets.push(judged);
     else skipped.push(skip(serial, judged));
   }

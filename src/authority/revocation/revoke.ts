@@ -14,6 +14,7 @@ import { isSignedBy } from "../../x509/signature.js";
 import { levelOfKey, stageCaRevocation } from "../cas/hierarchy.js";
 import { CAS, caArn, caStatus, chainOf, findCa, requireCa } from "../cas/record.js";
 import { authorizeOnCertificate } from "../certificates/lookup.js";
+import { recordedKeys } from "../certificates/recorded-keys.js";
 import { isInService } from "./services.js";
 
 type Api = typeof revocationEndpoints;
@@ -129,7 +130,7 @@ async function othersWithKey(call: Call, { serial, keyFingerprint }: StoredCerti
   const live = await findLiveWithKey(call.gateway.queries, search);
   const visible = live.filter((other) => {
     const resource = findCa(call.config, other.caId);
-    const context = { "pki:IssuedTo": other.caller };
+    const context = recordedKeys(other);
     return (
       call.permits({ action: "acm-pca:GetCertificate", resource, context }) ||
       call.permits({

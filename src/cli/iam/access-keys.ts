@@ -53,6 +53,7 @@ async function list(name: string, _options: object, command: Command): Promise<v
       STATUS: (key) => key.status,
       CREATED: (key) => key.createdAt,
       EXPIRES: (key) => key.expiresAt,
+      "HELD BY": (key) => key.heldBy?.map((arn) => arn.replace(/^.*:/, "")),
     }),
   );
 }

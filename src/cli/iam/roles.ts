@@ -17,6 +17,7 @@ interface RoleOptions {
   boundary?: string;
   maxSession?: number;
   replace?: boolean;
+  release?: boolean;
 }
 
 function describeRole(role: Role): string {
@@ -25,6 +26,7 @@ function describeRole(role: Role): string {
     Policies: role.policies,
     Boundary: role.boundary,
     Tags: formatTags(role.tags),
+    "Held by": role.heldBy,
     "Longest session": `${role.maxSessionSeconds}s`,
     "Sessions revoked": role.sessionsRevokedAt,
   });
@@ -44,6 +46,7 @@ async function putRole(name: string, options: RoleOptions, command: Command): Pr
     boundary: options.boundary ?? current?.boundary,
     policies: options.policy ?? current?.policies,
     tags: options.tag ?? current?.tags,
+    release: options.release,
     expectedVersion: options.replace ? undefined : (current?.version ?? 0),
   });
   print(command, role, describeRole);
@@ -79,6 +82,7 @@ export function addRoleCommands(program: Command): void {
     .option("--tag <name=value>", "a principal tag (repeatable)", keyValue)
     .option("--boundary <policy>", "a permissions boundary")
     .option("--max-session <span>", "from 15m to 12h; 1h by default", durationSeconds)
+    .option("--release", "free the role from the admins who hold it")
     .option("--replace", "also clear every setting that is not given")
     .action(putRole);
   onRole("get", "show a role and its trust policy").action(getRole);

@@ -13,15 +13,17 @@ interface UserOptions {
   tag?: Record<string, string>;
   boundary?: string;
   replace?: boolean;
+  release?: boolean;
 }
 
-function describeUser({ arn, policies, groups, boundary, tags }: User): string {
+function describeUser({ arn, policies, groups, boundary, tags, heldBy }: User): string {
   return fields({
     User: arn,
     Policies: policies,
     Groups: groups,
     Boundary: boundary,
     Tags: formatTags(tags),
+    "Held by": heldBy,
   });
 }
 
@@ -35,6 +37,7 @@ async function putUser(name: string, options: UserOptions, command: Command): Pr
     groups: options.group ?? current?.groups,
     tags: options.tag ?? current?.tags,
     boundary: options.boundary ?? current?.boundary,
+    release: options.release,
     expectedVersion: options.replace ? undefined : (current?.version ?? 0),
   });
   print(command, user, describeUser);
@@ -55,6 +58,7 @@ function addUserGroup(program: Command): void {
     .option("--group <name>", "a group to belong to (repeatable)", repeatable)
     .option("--tag <name=value>", "a principal tag (repeatable)", keyValue)
     .option("--boundary <policy>", "a permissions boundary")
+    .option("--release", "free the user and its keys from the admins who hold them")
     .option("--replace", "also clear every setting that is not given")
     .action(putUser);
   user
@@ -136,13 +140,14 @@ export function addUserCommands(program: Command): void {
       print(
         command,
         await (await connect(command)).whoAmI(),
-        ({ arn, sessionArn, policies, boundary, tags }) =>
+        ({ arn, sessionArn, policies, boundary, tags, heldBy }) =>
           fields({
             Caller: arn,
             Session: sessionArn,
             Policies: policies,
             Boundary: boundary,
             Tags: formatTags(tags),
+            "Held by": heldBy,
           }),
       );
     });

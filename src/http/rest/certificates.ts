@@ -1,5 +1,6 @@
 import { certificateEndpoints as api } from "../../api/certificates.js";
-import { getCertificate, inspectCertificate, listCertificates } from "../../authority/certificates/lookup.js";
+import { getCertificate, inspectCertificate } from "../../authority/certificates/lookup.js";
+import { listCertificates } from "../../authority/certificates/search.js";
 import { type Route, route } from "./route.js";
 
 export const certificateRoutes: Route[] = [

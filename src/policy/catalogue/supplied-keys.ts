@@ -39,6 +39,7 @@ export const SUPPLIED_KEYS = {
   resourceTags: ["aws:ResourceTag/"],
   requestTags: ["aws:RequestTag/", "aws:TagKeys"],
   session: ["sts:RoleSessionName", "sts:SourceIdentity", "sts:TransitiveTagKeys"],
+  webIdentity: ["sts:RoleAuthorizedByIdp"],
   externalId: ["sts:ExternalId"],
 } as const satisfies Record<string, readonly string[]>;
 
@@ -75,9 +76,9 @@ const BY_ACTION: Partial<Record<Action, KeySource[]>> = {
   "pki:PutRole": GRANTING,
   "pki:PutGroup": ["attachments"],
   "sts:AssumeRole": [...ASSUMING, "externalId"],
-  "sts:TagSession": [...ASSUMING, "externalId"],
-  "sts:SetSourceIdentity": [...ASSUMING, "externalId"],
-  "sts:AssumeRoleWithWebIdentity": ASSUMING,
+  "sts:TagSession": [...ASSUMING, "externalId", "webIdentity"],
+  "sts:SetSourceIdentity": [...ASSUMING, "externalId", "webIdentity"],
+  "sts:AssumeRoleWithWebIdentity": [...ASSUMING, "webIdentity"],
   "pki:AssumeRoleWithCertificate": ["clientCertificate"],
 };
 
