@@ -10,6 +10,13 @@ import { anchorsOf } from "./shortlist.js";
 import { negate, type Test, type Truth, type ValueTest } from "./truth.js";
 import { compileValues, type PolicyValue, parseValue } from "./variables.js";
 
+/** Of how many values an operator holds, and of how many it fails. The others are in doubt. */
+export interface Tally {
+  count: number;
+  holding: number;
+  failing: number;
+}
+
 /** One key under one operator. */
 export class Condition implements Test {
   readonly operator: Operator;
@@ -54,9 +61,12 @@ export class Condition implements Test {
     if (entry.shape !== "single") return this.overValues(entry, context);
 
     const value = entry.values[0] as string;
-    // AWS takes an empty string for an empty set. In a certificate it is a value, and would slip past a Null guard.
-    const isEmptySet = value === "" && !this.key.startsWith("pki:");
-    return isEmptySet && this.operator.qualifier === "ForAllValues" ? "yes" : this.judge(value, context);
+    return value === "" && this.holdsForEmptyString() ? "yes" : this.judge(value, context);
+  }
+
+  /** AWS takes an empty string for an empty set. In a certificate it is a value, and would slip past a Null guard. */
+  holdsForEmptyString(): boolean {
+    return this.operator.qualifier === "ForAllValues" && !this.key.startsWith("pki:");
   }
 
   /** Whether one value of the request satisfies the operator. */
@@ -95,7 +105,7 @@ export class Condition implements Test {
   }
 
   private overValues({ values, shape }: ContextEntry, context: Context): Truth {
-    const { qualifier, negated } = this.operator;
+    const { negated } = this.operator;
     const matches = this.matcherFor(context);
     let holding = 0;
     let failing = 0;
@@ -105,14 +115,19 @@ export class Condition implements Test {
       if ((truth === "yes") !== negated) holding++;
       else failing++;
     }
+    return this.overTally({ count: values.length, holding, failing }, shape);
+  }
 
-    if (failing === values.length) return "no";
-    const allHold = holding === values.length;
+  /** The outcome for a list or a repeated key. */
+  overTally({ count, holding, failing }: Tally, shape: ContextEntry["shape"]): Truth {
+    const { qualifier } = this.operator;
+    if (failing === count) return "no";
+    const allHold = holding === count;
     // A repeated subject attribute: an Allow needs every value and a Deny any, whatever the qualifier.
     if (shape === "repeated") return allHold ? "yes" : "doubt";
     if (qualifier === "ForAnyValue") return holding > 0 ? "yes" : "doubt";
     if (qualifier === "ForAllValues" && failing > 0) return "no";
     // Without a qualifier, AWS lets no comparison hold for several values.
-    return allHold && (qualifier !== undefined || values.length === 1) ? "yes" : "doubt";
+    return allHold && (qualifier !== undefined || count === 1) ? "yes" : "doubt";
   }
 }

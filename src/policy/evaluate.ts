@@ -29,13 +29,7 @@ export interface PolicySet {
   session?: readonly Policy[] | undefined;
 }
 
-interface Layers {
-  guardrail: LayerView;
-  resource: LayerView;
-  identity: LayerView;
-  /** The boundary and the session policies, where present. */
-  limits: LayerView[];
-}
+type Layers = LayersOf<LayerView>;
 
 interface Match {
   layer: LayerView;
@@ -47,11 +41,14 @@ type Outcome =
   | { decision: "explicitDeny" | "implicitDeny"; layer: LayerView; matches: Match[] };
 
 /** Federated and service principals belong to no account, and so have no policies of their own. */
-function isOutsider({ principal }: AccessRequest): boolean {
+function isOutsider(principal: RequestPrincipal | undefined): boolean {
   return principal !== undefined && principal.type !== "AWS";
 }
 
-function crossesAccounts({ principal, resource }: AccessRequest): boolean {
+export function crossesAccounts({
+  principal,
+  resource,
+}: Pick<AccessRequest, "principal" | "resource">): boolean {
   if (principal?.type !== "AWS") return false;
   const owner = resource.split(":", 5)[4];
   return Boolean(owner) && owner !== principal.account;
@@ -72,20 +69,47 @@ function viewLayers(policies: PolicySet, request: AccessRequest, assumption?: As
   };
 }
 
+/** Anything that stands for the layers: their views here, and formulas in a proof. */
+export interface LayersOf<View> {
+  guardrail: View;
+  resource: View;
+  identity: View;
+  /** The boundary and the session policies, where present. */
+  limits: View[];
+}
+
+/** What, beside the policies, decides which layers have a say. */
+export interface Standing {
+  principal: RequestPrincipal | undefined;
+  crossesAccounts: boolean;
+  /** How closely the resource policy's best applicable Allow names the caller. */
+  naming: Naming;
+}
+
 /** The layers that must each hold an Allow, in AWS's order. */
-function requiredLayers(layers: Layers, policies: PolicySet, request: AccessRequest): LayerView[] {
+export function requiredLayers<View>(
+  layers: LayersOf<View>,
+  policies: PolicySet,
+  standing: Standing,
+): View[] {
   const { guardrail, resource, identity, limits } = layers;
-  if (isOutsider(request)) return [resource];
+  if (isOutsider(standing.principal)) return [resource];
 
   const guardrails = policies.guardrails?.length ? [guardrail] : [];
-  if (crossesAccounts(request)) return [...guardrails, resource, identity, ...limits];
-
-  const grant = resource.allow();
-  const naming = grant ? resource.naming(grant) : Naming.none;
-  if (naming === Naming.caller) return [...guardrails, resource];
-  if (naming === Naming.role) return [...guardrails, resource, ...limits];
+  if (standing.crossesAccounts) return [...guardrails, resource, identity, ...limits];
+  if (standing.naming === Naming.caller) return [...guardrails, resource];
+  if (standing.naming === Naming.role) return [...guardrails, resource, ...limits];
   const trust = policies.resource?.kind === "trust" ? [resource] : [];
   return [...guardrails, ...trust, identity, ...limits];
+}
+
+function standingOf({ resource }: Layers, request: AccessRequest): Standing {
+  const grant = resource.allow();
+  return {
+    principal: request.principal,
+    crossesAccounts: crossesAccounts(request),
+    naming: grant ? resource.naming(grant) : Naming.none,
+  };
 }
 
 function decide(layers: Layers, policies: PolicySet, request: AccessRequest): Outcome {
@@ -95,7 +119,7 @@ function decide(layers: Layers, policies: PolicySet, request: AccessRequest): Ou
   }
   if (matches[0]) return { decision: "explicitDeny", layer: matches[0].layer, matches };
 
-  for (const layer of requiredLayers(layers, policies, request)) {
+  for (const layer of requiredLayers(layers, policies, standingOf(layers, request))) {
     const rule = layer.allow();
     if (!rule) return { decision: "implicitDeny", layer, matches: [] };
     matches.push({ layer, rule });

@@ -8,10 +8,10 @@ import type { TestMaker } from "./variables.js";
 export const HOST_NAMES_KEY = "pki:hostnames";
 export const NAMES_KEY = "pki:names";
 
-const LABEL_CHARACTER = /^[a-z0-9_-]$/;
-const MAX_LABEL_LENGTH = 63;
+export const LABEL_CHARACTER = /^[a-z0-9_-]$/;
+export const MAX_LABEL_LENGTH = 63;
 /** No pattern holds this noncharacter, so whatever matches it matches any character. */
-const ANY_CHARACTER = "\uffff";
+export const ANY_CHARACTER = "\uffff";
 
 /** Whether the pattern matches every host that the wildcard name covers. "No" may also mean "not proven". */
 function matchesEveryHost(pattern: Glob, name: string): boolean {
@@ -67,7 +67,7 @@ function overHosts({ name, comparison }: Operator): TestMaker {
   };
 }
 
-const HOST_AS_COMMON_NAME = /^cn:[\w.*?-]*$/;
+export const HOST_AS_COMMON_NAME = /^cn:[\w.*?-]*$/;
 
 /** Such as `cn:*.example.com`, but neither `cn:*` nor `cn:*@example.com`. */
 export function isHostPattern(glob: Glob): boolean {

@@ -6,7 +6,7 @@ import { ARN_FIELDS } from "./glob.js";
 // Each parser gives undefined for text that is not of its type.
 
 const DECIMAL = /^([+-]?\d{1,80})(?:\.(\d{1,20}))?$/;
-const DECIMAL_PLACES = 20;
+export const DECIMAL_PLACES = 20;
 
 /** Fixed point, so that identifiers beyond 2^53 compare exactly. */
 export function parseDecimal(text: string): bigint | undefined {

@@ -76,6 +76,12 @@ export function resolveValue(value: PolicyValue, context: Context): Glob | "abse
   return glob;
 }
 
+/** What the value stands for under each of the caller's names. Nothing, if a variable is absent under all. */
+export function readingsOf(value: PolicyValue, context: Context): (Glob | "unreadable")[] {
+  const views = context.alias ? [context, context.alias] : [context];
+  return views.map((view) => resolveValue(value, view)).filter((glob) => glob !== "absent");
+}
+
 export function displayValue(value: PolicyValue, context: Context): string {
   const glob = resolveValue(value, context);
   return typeof glob === "string" ? value.written : formatGlob(glob);
@@ -118,8 +124,7 @@ export function compileValues(
     const tests = fixed.length > 0 ? [anyFixed] : [];
     let someAbsent = false;
     for (const value of varying) {
-      const views = context.alias ? [context, context.alias] : [context];
-      const globs = views.map((view) => resolveValue(value, view)).filter((glob) => glob !== "absent");
+      const globs = readingsOf(value, context);
       if (globs.length === 0) someAbsent = true;
       for (const glob of globs) tests.push(glob === "unreadable" ? inDoubt : (makeTest(glob) ?? inDoubt));
     }
