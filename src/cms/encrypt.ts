@@ -6,7 +6,7 @@ import { badInput } from "../common/errors.js";
 import type { Certificate } from "../x509/certificate.js";
 import { checkKeyStrength } from "../x509/key-strength.js";
 import { describeCertificate } from "../x509/path-rules.js";
-import { toKeyObject } from "../x509/public-key.js";
+import { describeKey, toKeyObject } from "../x509/public-key.js";
 import { attribute, encodeAttributes } from "./attributes.js";
 import { type CipherName, encodeCipher, newCipher, runCipher } from "./content-cipher.js";
 import { agreeKey } from "./key-agreement.js";
@@ -27,8 +27,8 @@ export interface EncryptOptions {
 /** Refuses a certificate that `encrypt` would refuse, so that a caller can find out before it makes a secret. */
 export function checkRecipient(certificate: Certificate): void {
   const { publicKey } = certificate;
-  if (publicKey.algorithm === "Ed25519") {
-    const detail = `${describeCertificate(certificate)} has an Ed25519 key, which can only sign; encrypt to RSA or EC`;
+  if (publicKey.algorithm !== "RSA" && publicKey.algorithm !== "EC") {
+    const detail = `${describeCertificate(certificate)} has an ${describeKey(publicKey)} key, which ${"curve" in publicKey ? "is only verified" : "can only sign"}; encrypt to RSA or EC on a NIST curve`;
     throw badInput("cms_recipient_unsuitable", detail);
   }
   checkKeyStrength(publicKey);

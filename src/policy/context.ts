@@ -1,5 +1,5 @@
 import { quote } from "../common/errors.js";
-import { canonicalKey, isSubjectKey } from "./catalogue/subject.js";
+import { canonicalKey, isRepeatableKey } from "./catalogue/subject.js";
 import { POLICY_LIMITS } from "./limits.js";
 
 /** Condition keys, in any case, and their values. An empty list is an absent key. */
@@ -28,7 +28,7 @@ function isValue(value: unknown): boolean {
 function entryOf(key: string, value: string | readonly string[]): ContextEntry | undefined {
   if (typeof value === "string") return { values: [value], shape: "single" };
   if (value.length === 0) return undefined;
-  return isSubjectKey(key) ? singleValued(value) : { values: value, shape: "list" };
+  return isRepeatableKey(key) ? singleValued(value) : { values: value, shape: "list" };
 }
 
 /** Two spellings of one key, such as tags `Team` and `team`: neither may hide the other. */

@@ -3,11 +3,18 @@ import type { KeyUsage } from "../x509/extensions.js";
 import { PurposeOid } from "../x509/oids.js";
 import type { KeyAlgorithm } from "../x509/public-key.js";
 
-/** RFC 3279 §2.3.1, RFC 8813 §3 and RFC 8410 §5. */
+const ENCIPHERING: readonly KeyUsage[] = ["keyEncipherment", "dataEncipherment"];
+const AGREEING: readonly KeyUsage[] = ["keyAgreement", "encipherOnly", "decipherOnly"];
+
+/** RFC 3279 §2.3.1, RFC 4055 §1.2, RFC 8813 §3 and RFC 8410 §5. */
 const IMPOSSIBLE_USAGES: Readonly<Record<KeyAlgorithm, readonly KeyUsage[]>> = {
-  RSA: ["keyAgreement", "encipherOnly", "decipherOnly"],
-  EC: ["keyEncipherment", "dataEncipherment"],
-  Ed25519: ["keyEncipherment", "dataEncipherment", "keyAgreement", "encipherOnly", "decipherOnly"],
+  RSA: AGREEING,
+  "RSA-PSS": [...ENCIPHERING, ...AGREEING],
+  EC: ENCIPHERING,
+  Brainpool: ENCIPHERING,
+  secp256k1: ENCIPHERING,
+  Ed25519: [...ENCIPHERING, ...AGREEING],
+  Ed448: [...ENCIPHERING, ...AGREEING],
 };
 
 export interface Usages {
@@ -36,7 +43,7 @@ export function keyUsageFault(usages: readonly KeyUsage[], { isCa, algorithm }: 
   // RFC 5280 §4.2.1.3
   if (!isCa && usages.includes("keyCertSign")) return "keyCertSign needs a CA template";
   const impossible = usages.find((usage) => IMPOSSIBLE_USAGES[algorithm].includes(usage));
-  if (impossible) return `${impossible} is not possible with an ${algorithm} key`;
+  if (impossible) return `${impossible} is not possible with ${algorithm} keys`;
   const [limit, otherLimit] = usages.filter((usage) => usage === "encipherOnly" || usage === "decipherOnly");
   if (otherLimit) return "cannot be both encipherOnly and decipherOnly";
   return limit && !usages.includes("keyAgreement") ? `${limit} needs keyAgreement` : undefined;

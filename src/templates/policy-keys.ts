@@ -6,7 +6,7 @@ import type { GeneralName, GeneralNameType } from "../x509/general-name.js";
 import type { Name } from "../x509/name.js";
 import { canonicalMailbox } from "../x509/name-syntax.js";
 import { AttributeOid, attributeName, ExtensionOid, OtherNameOid } from "../x509/oids.js";
-import type { PublicKey } from "../x509/public-key.js";
+import { keyFamily, type PublicKey } from "../x509/public-key.js";
 import type { ExtensionFacts } from "./lint-extensions.js";
 import type { SourcedExtension } from "./merge.js";
 import { nameKeys } from "./name-keys.js";
@@ -45,7 +45,7 @@ export function readPolicyKeys(draft: DraftFacts): PolicyKeys {
     "acm-pca:TemplateArn": template.arn,
     "pki:Passthrough": template.passthrough,
     "pki:IsCa": String(template.isCa),
-    "pki:KeyAlgorithm": publicKey.algorithm,
+    "pki:KeyAlgorithm": keyKinds(publicKey),
     "pki:KeySize": String(publicKey.bits),
     "pki:ValidityDays": String(Math.ceil((draft.notAfter.getTime() - now) / DAY)),
     "pki:BackdateMinutes": String(Math.max(0, Math.ceil((now - draft.notBefore.getTime()) / MINUTE))),
@@ -72,6 +72,15 @@ export function readPolicyKeys(draft: DraftFacts): PolicyKeys {
   }
   for (const [placeholder, value] of draft.values) keys[`pki:Value/${placeholder}`] = value;
   return Object.assign(keys, nameKeys(keys));
+}
+
+/**
+ * A rarer kind of key is judged both as itself and as its family. So an Allow for `EC`, written with the NIST curves
+ * in mind, does not admit a Brainpool key, and a Deny of short `RSA` keys does not miss an RSA-PSS key.
+ */
+function keyKinds(key: PublicKey): string | string[] {
+  const family = keyFamily(key);
+  return family === key.algorithm ? family : [family, key.algorithm];
 }
 
 type Append = (key: string, value: string) => void;

@@ -10,7 +10,7 @@ import { type Extension, encodeExtensions, RepeatedExtensionError, readExtension
 import { checkKeyStrength } from "./key-strength.js";
 import { type Name, readName } from "./name.js";
 import { describeOtherFile, readBlocks } from "./pem.js";
-import { importCurvePoint, type PublicKey, readPublicKey } from "./public-key.js";
+import { describeKey, importCurvePoint, isCommonKey, type PublicKey, readPublicKey } from "./public-key.js";
 import { readSignatureScheme, readSignedObject, type SignedObject, verifySignature } from "./signature.js";
 
 export const MAX_CSR_BYTES = 256 * 1024;
@@ -85,8 +85,11 @@ function verifyCsr({ der, claims, signed }: UnverifiedCsr, imported?: KeyObject)
       "The CSR's signature does not verify; it was changed after it was signed",
     );
   }
-  const warnings =
-    scheme.hash === "sha1" ? ["The CSR is signed with SHA-1; the certificate is not. Prefer SHA-256"] : [];
+  const warnings: string[] = [];
+  if (scheme.hash === "sha1")
+    warnings.push("The CSR is signed with SHA-1; the certificate is not. Prefer SHA-256");
+  if (!isCommonKey(publicKey))
+    warnings.push(`Browsers and many other clients cannot use an ${describeKey(publicKey)} key`);
   return { der, subject, publicKey, extensions, warnings };
 }
 

@@ -9,6 +9,10 @@ const RSA_KINDS: ReadonlyMap<string, string> = new Map([
   ["1.2.840.113549.1.1.1", "RSA"],
   ["1.2.840.113549.1.1.10", "RSA-PSS"],
 ]);
+const EDWARDS_BITS: ReadonlyMap<string, number> = new Map([
+  ["Ed25519", 256],
+  ["Ed448", 448],
+]);
 
 /** Names any key, be it of a kind that we cannot use. `bits` is 0 where the kind has no such size, or hides it. */
 export function summariseForeignKey(key: SubjectPublicKeyInfo, limits: ParseOptions): KeySummary {
@@ -26,7 +30,7 @@ export function summariseForeignKey(key: SubjectPublicKeyInfo, limits: ParseOpti
   if (oid === DSA) return sized("DSA", read(parameters));
   if (oid !== EC) {
     const name = keyKindName(oid) ?? new PublicKey(key, limits).algorithm.name;
-    return { algorithm: name, bits: name === "Ed25519" ? 256 : 0, description: name };
+    return { algorithm: name, bits: EDWARDS_BITS.get(name) ?? 0, description: name };
   }
 
   const curve = read(parameters);

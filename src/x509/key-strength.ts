@@ -3,7 +3,8 @@ import { badInput } from "../common/errors.js";
 import { edwardsY, type PublicKey } from "./public-key.js";
 
 const MIN_RSA_BITS = 2048;
-const MAX_RSA_BITS = 4096;
+// The most that OpenSSL verifies.
+const MAX_RSA_BITS = 16384;
 
 // Up to 751, as the CA/Browser Forum's Baseline Requirements §6.1.6 ask.
 const SMALL_PRIMES: readonly bigint[] = Array.from({ length: 750 }, (_, index) => index + 2)
@@ -21,12 +22,22 @@ const SMALL_ORDER_ED25519: ReadonlySet<string> = new Set([
   "c7176a703d4dd84fba3c0b760d10670f2a2053fa2c39ccc64ec7fd7792ac037a",
 ]);
 
+// The same for Ed448, where they have order 1, 2 and 4: y is 0, 1 or -1 (RFC 8032 §5.2).
+const ED448_PRIME = 2n ** 448n - 2n ** 224n - 1n;
+
+function hasSmallOrder({ algorithm, keyBytes }: PublicKey): boolean {
+  if (algorithm === "Ed25519") return SMALL_ORDER_ED25519.has(toHex(edwardsY(keyBytes)));
+  if (algorithm !== "Ed448") return false;
+  const y = BigInt(`0x${toHex(edwardsY(keyBytes).reverse())}`);
+  return y <= 1n || y >= ED448_PRIME - 1n;
+}
+
 /** Refuses a key we would not certify. Whether an EC point is on its curve is checked on import. */
 export function checkKeyStrength(key: PublicKey): void {
-  if (key.algorithm === "Ed25519" && SMALL_ORDER_ED25519.has(toHex(edwardsY(key.keyBytes)))) {
-    throw badInput("key_too_weak", "The Ed25519 key is a point of small order; make a new key");
+  if (hasSmallOrder(key)) {
+    throw badInput("key_too_weak", `The ${key.algorithm} key is a point of small order; make a new key`);
   }
-  if (key.algorithm !== "RSA") return;
+  if (!("modulus" in key)) return;
 
   if (key.bits < MIN_RSA_BITS) {
     throw badInput(

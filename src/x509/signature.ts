@@ -6,7 +6,16 @@ import { readBitStringBytes, readNull, readOid, readSmallInteger } from "../asn1
 import * as der from "../asn1/writer.js";
 import { badInput, type GatewayError } from "../common/errors.js";
 import { toPem } from "./pem.js";
-import { type KeyAlgorithm, type PublicKey, toKeyObject } from "./public-key.js";
+import {
+  describeKey,
+  isCommonKey,
+  type KeyFamily,
+  keyFamily,
+  keyKindName,
+  type PublicKey,
+  RSA_PSS,
+  toKeyObject,
+} from "./public-key.js";
 
 export type HashName = "sha1" | "sha224" | "sha256" | "sha384" | "sha512";
 
@@ -22,9 +31,9 @@ export function webCryptoHash(hash: HashName): string {
   return hash.replace("sha", "SHA-");
 }
 
-/** How a signature is made. `pssSaltLength` is set for RSASSA-PSS alone; Ed25519 has no separate hash. */
+/** How a signature is made. `pssSaltLength` is set for RSASSA-PSS alone; EdDSA has no separate hash. */
 export interface SignatureScheme {
-  readonly key: KeyAlgorithm;
+  readonly key: KeyFamily;
   readonly hash: HashName | null;
   readonly pssSaltLength?: number;
 }
@@ -46,7 +55,6 @@ export const SIGNING_SCHEMES = {
 export type SigningAlgorithm = keyof typeof SIGNING_SCHEMES;
 export const SIGNING_ALGORITHMS = Object.keys(SIGNING_SCHEMES) as [SigningAlgorithm, ...SigningAlgorithm[]];
 
-const RSA_PSS = "1.2.840.113549.1.1.10";
 export const MGF1 = "1.2.840.113549.1.1.8";
 
 const SCHEMES_BY_OID: ReadonlyMap<string, SignatureScheme> = new Map([
@@ -63,6 +71,7 @@ const SCHEMES_BY_OID: ReadonlyMap<string, SignatureScheme> = new Map([
   ["1.2.840.113549.1.1.12", { key: "RSA", hash: "sha384" }],
   ["1.2.840.113549.1.1.13", { key: "RSA", hash: "sha512" }],
   ["1.3.101.112", { key: "Ed25519", hash: null }],
+  ["1.3.101.113", { key: "Ed448", hash: null }],
 ]);
 
 const BROKEN_HASHES: ReadonlyMap<string, string> = new Map([
@@ -72,9 +81,24 @@ const BROKEN_HASHES: ReadonlyMap<string, string> = new Map([
   ["1.2.840.113549.2.5", "MD5"],
 ]);
 
+const UNSUPPORTED_NAMES: ReadonlyMap<string, string> = new Map([
+  ["1.2.840.10040.4.3", "DSA with SHA-1"],
+  ["2.16.840.1.101.3.4.3.1", "DSA with SHA-224"],
+  ["2.16.840.1.101.3.4.3.2", "DSA with SHA-256"],
+  ["2.16.840.1.101.3.4.3.10", "ECDSA with SHA3-256"],
+  ["2.16.840.1.101.3.4.3.11", "ECDSA with SHA3-384"],
+  ["2.16.840.1.101.3.4.3.12", "ECDSA with SHA3-512"],
+  ["2.16.840.1.101.3.4.3.14", "RSA with SHA3-256"],
+  ["2.16.840.1.101.3.4.3.15", "RSA with SHA3-384"],
+  ["2.16.840.1.101.3.4.3.16", "RSA with SHA3-512"],
+  ["1.2.156.10197.1.501", "SM2 with SM3"],
+]);
+
 function unsupported(oid: string): GatewayError {
   const broken = BROKEN_HASHES.get(oid);
-  const problem = broken ? `uses ${broken}, which is broken` : `algorithm ${oid} is not supported`;
+  const problem = broken
+    ? `uses ${broken}, which is broken`
+    : `algorithm ${UNSUPPORTED_NAMES.get(oid) ?? keyKindName(oid) ?? oid} is not supported`;
   return badInput(
     "signature_algorithm_unsupported",
     `The signature ${problem}; sign with SHA-256 or stronger`,
@@ -85,6 +109,8 @@ function unsupported(oid: string): GatewayError {
 export function defaultSigningAlgorithm(key: PublicKey): SigningAlgorithm {
   if (key.algorithm === "Ed25519") return "ED25519";
   if (key.algorithm === "RSA") return "SHA256WITHRSA";
+  if (key.algorithm !== "EC")
+    throw badInput("key_unsupported", `certgate does not sign with ${describeKey(key)} keys`);
   return ({ "P-256": "SHA256WITHECDSA", "P-384": "SHA384WITHECDSA", "P-521": "SHA512WITHECDSA" } as const)[
     key.curve
   ];
@@ -155,12 +181,21 @@ export interface SignatureCheck {
   signature: Uint8Array;
 }
 
+/** An RSA-PSS key makes only PSS signatures, and may fix their hash and least salt (RFC 4055 §3.3). */
+function suits(scheme: SignatureScheme, key: PublicKey): boolean {
+  if (key.algorithm !== "RSA-PSS") return scheme.key === keyFamily(key);
+  if (scheme.pssSaltLength === undefined) return false;
+  if (!key.pssParameters) return true;
+  const { hash, pssSaltLength = 0 } = readPssParameters(key.pssParameters);
+  return scheme.hash === hash && scheme.pssSaltLength >= pssSaltLength;
+}
+
 /** `imported` is the same key, if the caller has it as an object already. */
 export function verifySignature(
   { key, scheme, data, signature }: SignatureCheck,
   imported?: KeyObject,
 ): boolean {
-  if (scheme.key !== key.algorithm) return false;
+  if (!suits(scheme, key)) return false;
   // workerd's one-shot `verify` ignores the padding option; its streaming form obeys it.
   if (scheme.hash && scheme.pssSaltLength !== undefined) {
     return finishVerifying(createVerify(scheme.hash).update(data), { key, scheme, signature });
@@ -178,9 +213,11 @@ export function finishVerifying(
   verifier: Verify,
   { key, scheme, signature }: Omit<SignatureCheck, "data">,
 ): boolean {
-  if (scheme.key !== key.algorithm) return false;
+  if (!suits(scheme, key)) return false;
   // As PEM, because workerd takes no key object beside options.
-  const pem = toPem("PUBLIC KEY", key.der);
+  const pem = isCommonKey(key)
+    ? toPem("PUBLIC KEY", key.der)
+    : toKeyObject(key).export({ type: "spki", format: "pem" });
   const padding = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: scheme.pssSaltLength };
   try {
     return verifier.verify(scheme.pssSaltLength === undefined ? pem : { key: pem, ...padding }, signature);

@@ -82,7 +82,7 @@ describe("a certificate that our own reader refuses", () => {
   });
 
   it.each([
-    ["ed448", "Ed448", 0],
+    ["ed448", "Ed448", 448],
     ["rsa-pss -pkeyopt rsa_keygen_bits:1025", "RSA-PSS 1025", 1025],
     ["ec -pkeyopt ec_paramgen_curve:secp256k1", "EC secp256k1", 256],
     ["ec -pkeyopt ec_paramgen_curve:brainpoolP384r1", "EC brainpoolP384r1", 384],

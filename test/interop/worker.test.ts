@@ -69,6 +69,21 @@ describe("the bundle in workerd, on Postgres", () => {
     });
   });
 
+  it.each([
+    ["rsa-pss", "ok"],
+    ["ed448", "This runtime cannot verify Ed448 keys"],
+    ["brainpoolP256r1", "This runtime cannot verify EC brainpoolP256r1 keys"],
+    ["secp256k1", "This runtime cannot verify EC secp256k1 keys"],
+  ])("certifies a key of %s, or names it", async (keyType, outcome) => {
+    const issuing = worker.admin.issueCertificate({ csr: makeCsr({ keyType }).csr });
+    expect(
+      await issuing.then(
+        () => "ok",
+        ({ message }) => message,
+      ),
+    ).toContain(outcome);
+  });
+
   it("reads a policy saved as UTF-16", async () => {
     const body = Buffer.from(
       `\ufeff${JSON.stringify({ Version: "2012-10-17", Statement: allow("*") })}`,

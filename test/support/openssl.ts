@@ -54,10 +54,16 @@ export function verifyStrictly(certificate, chain, extraArgs = []) {
 const KEY_ARGUMENTS = {
   ed25519: ["-newkey", "ed25519"],
   ...Object.fromEntries(
-    ["P-256", "P-384", "P-521", "secp256k1"].map((curve) => [
-      curve,
-      ["-newkey", "ec", "-pkeyopt", `ec_paramgen_curve:${curve}`],
-    ]),
+    [
+      "P-256",
+      "P-384",
+      "P-521",
+      "P-224",
+      "secp256k1",
+      "brainpoolP256r1",
+      "brainpoolP384r1",
+      "brainpoolP512r1",
+    ].map((curve) => [curve, ["-newkey", "ec", "-pkeyopt", `ec_paramgen_curve:${curve}`]]),
   ),
 };
 

@@ -97,7 +97,7 @@ describe("readCsr", () => {
     ["RSA 1024", makeCsr({ keyType: "rsa:1024" }).csr, "key_too_weak"],
     ["an exponent of 3", makeCsr({ keyType: "rsa:2048", args: exponent3 }).csr, "key_too_weak"],
     ["a point of small order", universallySigned, "key_too_weak"],
-    ["secp256k1", makeCsr({ keyType: "secp256k1" }).csr, "key_unsupported"],
+    ["P-224", makeCsr({ keyType: "P-224" }).csr, "key_unsupported"],
     ["a point off the curve", signed({ spki: flipBit(signer.publicKey.der, -1) }), "key_invalid"],
     ["a repeated extension", signed({ attributes: [request([usage, usage])] }), "extension_repeated"],
     ["two extension requests", signed({ attributes: [request([usage]), request([])] }), "extension_repeated"],

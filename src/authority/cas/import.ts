@@ -164,7 +164,8 @@ async function provenRecord(call: Call, settings: CaSettings, key: NewKey): Prom
 }
 
 function keySpecOf(key: PublicKey): KeySpec {
-  const ending = key.algorithm === "EC" ? new RegExp(`^EC_\\D+${key.bits}`) : new RegExp(`^RSA_${key.bits}$`);
+  const ending =
+    key.algorithm === "EC" ? new RegExp(`^EC_\\D+${key.bits}`) : new RegExp(`^${key.algorithm}_${key.bits}$`);
   const spec = key.algorithm === "Ed25519" ? "ED25519" : KEY_SPECS.find((name) => ending.test(name));
   if (spec) return spec;
   throw badInput(

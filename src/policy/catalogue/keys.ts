@@ -103,7 +103,9 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   single("pki:BackdateMinutes", "Numeric", "Minutes from notBefore to now, rounded up"),
   single("pki:IsCa", "Bool", "Whether the certificate is a CA's"),
   single("pki:IssuerIsRoot", "Bool", "Whether the CA is a root"),
-  single("pki:KeyAlgorithm", "String", "The subject's kind of key", { values: ["RSA", "EC", "Ed25519"] }),
+  single("pki:KeyAlgorithm", "String", "The subject's kind of key", {
+    values: ["RSA", "EC", "Ed25519", "Ed448", "RSA-PSS", "Brainpool", "secp256k1"],
+  }),
   single("pki:KeySize", "Numeric", "The size of the subject's key in bits"),
   single("pki:ServerKeygen", "Bool", "Whether the gateway generates the subject's key"),
   single("pki:DeviceId", "String", "The id of a batch item, or the device that an enrolment token names"),

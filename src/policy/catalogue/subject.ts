@@ -51,9 +51,13 @@ export function canonicalKey(name: string): string {
   return key;
 }
 
-/** Whether a canonical key is single-valued by nature, yet may be repeated by a subject. */
 export function isSubjectKey(key: string): boolean {
   return key === COMMON_NAME_KEY || key.startsWith(SUBJECT_PREFIX);
+}
+
+/** Whether a canonical key is single-valued by nature, yet may be repeated: by a subject, or by a key of two kinds. */
+export function isRepeatableKey(key: string): boolean {
+  return isSubjectKey(key) || key === "pki:keyalgorithm";
 }
 
 export function isNamedAttribute(key: string): boolean {

@@ -1,6 +1,6 @@
 import { ACTIONS, RESOURCE_TYPES } from "../catalogue/actions.js";
 import { type ConditionKeyInfo, type KeyType, keyInfo } from "../catalogue/keys.js";
-import { isSubjectKey } from "../catalogue/subject.js";
+import { isRepeatableKey } from "../catalogue/subject.js";
 import { supplies } from "../catalogue/supplied-keys.js";
 import { compilePolicy } from "../compile.js";
 import { HOST_NAMES_KEY, NAMES_KEY } from "../hosts.js";
@@ -26,7 +26,7 @@ function formOf(key: string, info: ConditionKeyInfo): Form | undefined {
 export function usualConstraintOn(key: string): KeyConstraint | undefined {
   const info = keyInfo(key);
   if (!info) return undefined;
-  const oneValue = isSubjectKey(key) ? "repeatable" : "single";
+  const oneValue = isRepeatableKey(key) ? "repeatable" : "single";
   return {
     shape: info.sometimesList ? undefined : info.list ? "list" : oneValue,
     values: info.values,

@@ -1,6 +1,6 @@
 import { ACTIONS } from "../catalogue/actions.js";
 import { keyInfo } from "../catalogue/keys.js";
-import { canonicalKey, isSubjectKey } from "../catalogue/subject.js";
+import { canonicalKey, isRepeatableKey } from "../catalogue/subject.js";
 import type { ContextEntry, RequestContext } from "../context.js";
 import { parseGlob } from "../glob.js";
 import type { KeyConstraint, Query } from "./query.js";
@@ -62,7 +62,7 @@ export function membersFor(
   const [first = "", ...others] = values;
   if (key === undefined || shape === "absent") return [];
   if (isSingle(shape)) return [[name, first]];
-  if (shape !== "repeated" || isSubjectKey(key)) return [[name, values]];
+  if (shape !== "repeated" || isRepeatableKey(key)) return [[name, values]];
   return [
     [name, first],
     [otherSpelling(name) ?? name, others],
@@ -73,9 +73,9 @@ const SINGLE: readonly Shape[] = ["single", "emptyString"];
 const LIST: readonly Shape[] = ["listOfOne", "list"];
 
 function shapesOf(key: string, name: string, wanted: KeyConstraint["shape"]): readonly Shape[] {
-  const repeated: Shape[] = isSubjectKey(key) || otherSpelling(name) ? ["repeated"] : [];
+  const repeated: Shape[] = isRepeatableKey(key) || otherSpelling(name) ? ["repeated"] : [];
   if (wanted === "single") return SINGLE;
-  if (wanted === "repeatable" || isSubjectKey(key)) return [...SINGLE, ...repeated];
+  if (wanted === "repeatable" || isRepeatableKey(key)) return [...SINGLE, ...repeated];
   if (wanted === "list") return LIST;
   return keyInfo(key)?.list ? [...LIST, ...SINGLE, ...repeated] : [...SINGLE, ...LIST, ...repeated];
 }
