@@ -2,14 +2,17 @@ import { z } from "zod";
 import { badInput, quote } from "../common/errors.js";
 import { didYouMean } from "../common/suggest.js";
 import { validate } from "../common/validate.js";
+import { withNameKeys } from "./case-names.js";
 import { ACTIONS } from "./catalogue/actions.js";
 import { canonicalKey } from "./catalogue/subject.js";
+import { supplies } from "./catalogue/supplied-keys.js";
 import { adviceOnKey } from "./checks/strict-conditions.js";
 import { compilePolicy } from "./compile.js";
 import type { RequestContext } from "./context.js";
 import type { Decision } from "./decision.js";
 import { type AccessRequest, evaluate, type PolicySet } from "./evaluate.js";
 import { explain } from "./explain.js";
+import { NAMES_KEY } from "./hosts.js";
 
 const principalSchema = z.discriminatedUnion("type", [
   z.strictObject({
@@ -72,13 +75,15 @@ function mergeContexts(requests: readonly PartialRequest[], field: string): Requ
 function requestOf(defaults: PartialRequest, own: PartialRequest, field: string): AccessRequest {
   const { action = "", resource = "*", principal } = { ...defaults, ...own };
   const names = ACTIONS.map(({ name }) => name);
-  if (!names.some((name) => name.toLowerCase() === action.toLowerCase())) {
+  const known = names.find((name) => name.toLowerCase() === action.toLowerCase());
+  if (!known) {
     const problem = action
       ? `${quote(action)} is not an action${didYouMean(action, names)}`
       : "give an action";
     throw badInput("cases_invalid", `${field}: ${problem}`, { field });
   }
-  return { action, resource, principal, context: mergeContexts([defaults, own], field) };
+  const given = mergeContexts([defaults, own], field);
+  return { action, resource, principal, context: supplies(known, NAMES_KEY) ? withNameKeys(given) : given };
 }
 
 /** Runs a parsed `.cases.json` file against a parsed policy. Throws if either is malformed. */

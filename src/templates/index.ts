@@ -1,3 +1,4 @@
+export { nameKeys } from "../policy/name-keys.js";
 export { generalNameFromApi, keyUsagesFromApi, nameFromApi } from "./api-content.js";
 export {
   type ApiGeneralName,
@@ -21,7 +22,6 @@ export {
 } from "./describe.js";
 export { describeWithTemplate } from "./describe-certificate.js";
 export { type Draft, type DraftRequest, draftCertificate } from "./draft.js";
-export { nameKeys } from "./name-keys.js";
 export type { PolicyKeys } from "./policy-keys.js";
 export { previewTemplate, type TemplatePreview, templatePreviewSchema } from "./preview.js";
 export type { Passthrough, Template } from "./template.js";

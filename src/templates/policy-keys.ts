@@ -1,6 +1,7 @@
 import { elementText } from "../asn1/text.js";
 import { readString } from "../asn1/values.js";
 import { DAY, MINUTE } from "../common/time.js";
+import { nameKeys } from "../policy/name-keys.js";
 import { canonicalText } from "../x509/canonical-name.js";
 import type { GeneralName, GeneralNameType } from "../x509/general-name.js";
 import type { Name } from "../x509/name.js";
@@ -9,7 +10,6 @@ import { AttributeOid, attributeName, ExtensionOid, OtherNameOid } from "../x509
 import { keyFamily, type PublicKey } from "../x509/public-key.js";
 import type { ExtensionFacts } from "./lint-extensions.js";
 import type { SourcedExtension } from "./merge.js";
-import { nameKeys } from "./name-keys.js";
 import type { Template } from "./template.js";
 import type { ValidityPeriod } from "./validity.js";
 

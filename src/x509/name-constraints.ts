@@ -4,11 +4,12 @@ import { constructedTag, contextTag, DerError } from "../asn1/tags.js";
 import { readString } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { quote } from "../common/errors.js";
+import { commonNameAsHost } from "../common/host-names.js";
 import type { Certificate, CertificateContent } from "./certificate.js";
 import { basicConstraints, type ExtensionCodec, findExtension, subjectAltName } from "./extensions.js";
 import { directoryName, formatIp, type GeneralName, parseIp, readGeneralName } from "./general-name.js";
 import { attributeValues, comparableRdns, formatName, type Name } from "./name.js";
-import { commonNameAsHost, dnsNameFault, hostNameFault, mailboxFault, uriHost } from "./name-syntax.js";
+import { dnsNameFault, hostNameFault, mailboxFault, uriHost } from "./name-syntax.js";
 import { AttributeOid, ExtensionOid, OtherNameOid } from "./oids.js";
 
 /** The base of a subtree. For `ip`, `bytes` is an address followed by its mask. */

@@ -1,11 +1,10 @@
-import { commonNameAsHost } from "../x509/name-syntax.js";
-import { OtherNameOid } from "../x509/oids.js";
+import { commonNameAsHost } from "../common/host-names.js";
 
 type Keys = Readonly<Record<string, string | readonly string[]>>;
 
 const SUBJECT = "pki:Subject/";
-const UPN = `${OtherNameOid.userPrincipalName}:`;
-const MAILBOX = `${OtherNameOid.smtpUtf8Mailbox}:`;
+const UPN = "1.3.6.1.4.1.311.20.2.3:";
+const MAILBOX = "1.3.6.1.5.5.7.8.9:";
 
 const KINDS: ReadonlyMap<string, string> = new Map([
   ["pki:DnsNames", "dns"],
