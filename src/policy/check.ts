@@ -3,14 +3,18 @@ import { z } from "zod";
 import { GatewayError } from "../common/errors.js";
 import { formatPath, parseJson } from "../common/json.js";
 import { positionAt, stripByteOrderMark } from "../common/text.js";
+import { absentKeys, contradictions } from "./checks/absent-keys.js";
 import { backupByWildcard, selfPromotion } from "./checks/administration.js";
 import { Coverage } from "./checks/coverage.js";
 import { foreignParts, hiddenStatements, variablesAsText } from "./checks/dead.js";
-import { namesLeftFree, setQualifierTraps } from "./checks/names.js";
+import { hostsForbiddenAsText } from "./checks/forbidden-hosts.js";
+import { kindsLeftFree, namesLeftFree } from "./checks/names.js";
 import { openTrust } from "./checks/open-trust.js";
 import type { Check, Review, TemplateFacts } from "./checks/review.js";
+import { setQualifiersInAllows, setQualifiersInDenies } from "./checks/set-qualifiers.js";
 import { strictProblems } from "./checks/strict.js";
 import { powerfulTemplates, unmatchedTemplates } from "./checks/templates.js";
+import { doubtfulValues } from "./checks/values.js";
 import { readPolicy } from "./grammar.js";
 import type { PolicyKind, Statement } from "./model.js";
 import type { Problem } from "./problem.js";
@@ -44,7 +48,13 @@ const CHECKS: readonly Check[] = [
   backupByWildcard,
   openTrust,
   namesLeftFree,
-  setQualifierTraps,
+  kindsLeftFree,
+  hostsForbiddenAsText,
+  setQualifiersInAllows,
+  setQualifiersInDenies,
+  absentKeys,
+  contradictions,
+  doubtfulValues,
   unmatchedTemplates,
   variablesAsText,
   foreignParts,

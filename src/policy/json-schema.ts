@@ -1,6 +1,7 @@
 import { ACTIONS, RESOURCE_TYPES } from "./catalogue/actions.js";
 import { CONDITION_KEYS } from "./catalogue/keys.js";
 import { SUBJECT_ATTRIBUTES } from "./catalogue/subject.js";
+import { describeSuppliers } from "./catalogue/suppliers.js";
 import { ACTION, RESOURCE, SID, STATEMENT_MEMBERS, VERSIONS } from "./grammar.js";
 import { POLICY_LIMITS } from "./limits.js";
 import type { PolicyKind } from "./model.js";
@@ -29,8 +30,9 @@ function conditionKeys(): Schema {
     const value = values
       ? oneOrMany({ anyOf: [{ enum: values }, reference("scalar")] })
       : reference("values");
+    const text = `${description}${list ? " (a list)" : ""}. Comes with ${describeSuppliers(name)}`;
     for (const each of names) {
-      properties[each] = { description: list ? `${description} (a list)` : description, allOf: [value] };
+      properties[each] = { description: text, allOf: [value] };
     }
   }
   return { type: "object", minProperties: 1, properties, additionalProperties: reference("values") };

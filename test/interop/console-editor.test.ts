@@ -40,6 +40,14 @@ describe("the policy editor", () => {
     ]);
   });
 
+  it("offers only the keys of the statement's actions", async () => {
+    const ui = await editing("narrowed");
+    await ui.type('{"Statement": [{"Action": "pki:Put?roup", "Condition": {"StringLike": {"');
+    await ui.page.keyboard.type("pki:");
+    await ui.page.getByRole("option", { name: "pki:AttachedPolicies" }).waitFor();
+    expect(await ui.page.getByRole("option").count()).toBe(2);
+  });
+
   it("keeps an edit through a failed save and a reload", async () => {
     const ui = await editing("interrupted");
     await ui.type(mine);

@@ -67,13 +67,15 @@ describe("checks", () => {
     ["pki:ClientCertificate/Subject/2.5.4.11", ["key_unknown"]],
     ["pki:ClientCertificate/DnsNames", ["key_unknown"]],
   ])("judge the key %s", async (key, expected) => {
-    expect(await codes([deny("pki:JoinNetwork", { StringEquals: { [key]: "a" } })])).toEqual(expected);
+    expect(await codes([deny("*", { StringEquals: { [key]: "a" } })])).toEqual(expected);
   });
 
   it("come with a vocabulary, and a schema that needs no token", async () => {
     const vocabulary = await admin.getPolicyVocabulary();
     expect(vocabulary.templateArns).toContain(templateArn("EndEntityCertificate/V1"));
-    expect(vocabulary.actions.map(({ name }) => name)).toContain(ISSUE);
+    const keysOf = (action) => vocabulary.actions.find(({ name }) => name === action).keys;
+    expect(keysOf(ISSUE)).toContain("pki:Names");
+    expect(keysOf("pki:GetUser")).not.toContain("pki:Names");
     expect(await (await api.request("/v1/policy-schema?kind=trust", { token: null })).json()).toEqual(
       policyJsonSchema("trust"),
     );

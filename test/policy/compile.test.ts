@@ -109,15 +109,18 @@ describe("saving", () => {
     when("Null", "pki:DnsNames", false),
   ])("accepts %j", (document) => expect(refusal(document, { strict: true })).toBeUndefined());
 
-  it.skipIf(!corpus)("accepts the recorded policies, except those with DNS names in upper case", () => {
+  it.skipIf(!corpus)("accepts the recorded policies, except those with a part that never fires", () => {
     const documents = readCorpusLines("iam-decisions.jsonl").flatMap(({ policies }) => policies);
     const messages = documents.flatMap((document) => refusal(document, { strict: true })?.message ?? []);
-    expect(messages.filter((message) => !message.endsWith("Write it in lower case"))).toEqual([]);
+    expect(
+      messages.filter((message) => !/Write it in lower case$|supplies pki:IpAddresses/.test(message)),
+    ).toEqual([]);
   });
 });
 
 describe("a value spelt as other tools print it", () => {
-  const saving = (...condition) => refusal(when(...condition), { strict: true })?.message;
+  const saving = (operator, key, value) =>
+    refusal(one({ Action: "*", Condition: { [operator]: { [key]: value } } }), { strict: true })?.message;
 
   it.each([
     ["StringEquals", "pki:ClientCertificate/Serial", "5C1F", "5c1f"],

@@ -74,7 +74,14 @@ const previewSchema = z.object({
 });
 
 const vocabularySchema = z.object({
-  actions: z.array(z.object({ name: z.string(), resourceType: z.string(), description: z.string() })),
+  actions: z.array(
+    z.object({
+      name: z.string(),
+      resourceType: z.string(),
+      description: z.string(),
+      keys: z.array(z.string()).describe("The condition keys that it supplies"),
+    }),
+  ),
   resourceTypes: z.record(z.string(), z.string()).describe("The form of each type's ARN"),
   keys: z.array(
     z.object({

@@ -3,7 +3,14 @@ import type { policyToolEndpoints } from "../../api/policy-tools/index.js";
 import type { Call } from "../../core/call.js";
 import { WHOLE_GATEWAY } from "../../core/judge.js";
 import { gatewayRecord } from "../../identity/records.js";
-import { ACTIONS, CONDITION_KEYS, checkPolicy, OPERATOR_NAMES, RESOURCE_TYPES } from "../../policy/index.js";
+import {
+  ACTIONS,
+  CONDITION_KEYS,
+  checkPolicy,
+  keysOf,
+  OPERATOR_NAMES,
+  RESOURCE_TYPES,
+} from "../../policy/index.js";
 import { listTemplateArns, usableTemplates } from "../templates/templates.js";
 import { templateFacts } from "./template-facts.js";
 
@@ -30,9 +37,9 @@ export function getVocabulary(call: Call): Output<Api["getPolicyVocabulary"]> {
     form.replace("REGION", region).replace("ACCOUNT", account),
   ]);
   return {
-    actions: [...ACTIONS],
+    actions: ACTIONS.map((action) => ({ ...action, keys: keysOf(action.name).map(({ name }) => name) })),
     resourceTypes: Object.fromEntries(forms),
-    keys: CONDITION_KEYS.map(({ format: _, ...key }) => key),
+    keys: [...CONDITION_KEYS],
     operators: [...OPERATOR_NAMES],
     templateArns: listTemplateArns(call.config),
   };

@@ -1,5 +1,6 @@
 import type { Completion, CompletionSource } from "@codemirror/autocomplete";
-import { getLocation, type JSONPath } from "jsonc-parser";
+import { findNodeAtLocation, getLocation, getNodeValue, type JSONPath, parseTree } from "jsonc-parser";
+import { matchGlob, parseGlob } from "../../policy/glob.js";
 import type { Reply } from "../lib/api.js";
 
 type Vocabulary = Reply<"getPolicyVocabulary">;
@@ -27,6 +28,23 @@ function operators({ operators: names }: Vocabulary): Completion[] {
   const forLists = names.filter((name) => name !== "Null" && !name.includes(":"));
   const qualified = forLists.flatMap((name) => [`ForAllValues:${name}`, `ForAnyValue:${name}`]);
   return [...plain(names), ...qualified.map((label) => ({ label, boost: -1 }))];
+}
+
+/** The vocabulary with only the keys that the actions of the statement at `path` supply, once it has actions. */
+function narrowedTo(text: string, path: JSONPath, vocabulary: Vocabulary): Vocabulary {
+  const tree = parseTree(text);
+  const statement = path.slice(0, typeof path[1] === "number" ? 2 : 1);
+  const node = tree && findNodeAtLocation(tree, [...statement, "Action"]);
+  const globs = [node ? getNodeValue(node) : []]
+    .flat()
+    .map((pattern) => parseGlob(String(pattern).toLowerCase()));
+  const supplied = new Set(
+    vocabulary.actions
+      .filter(({ name }) => globs.some((glob) => matchGlob(glob, name.toLowerCase())))
+      .flatMap(({ keys }) => keys),
+  );
+  if (supplied.size === 0) return vocabulary;
+  return { ...vocabulary, keys: vocabulary.keys.filter(({ name }) => supplied.has(name)) };
 }
 
 /** `path` leads to the object that the name is in. */
@@ -71,9 +89,12 @@ export function policyCompletion(vocabulary: Vocabulary): CompletionSource {
     const isInString = (before.replace(/\\./g, "").match(/"/g)?.length ?? 0) % 2 === 1;
     if (!isInString) return null;
 
-    const { path, isAtPropertyKey } = getLocation(state.doc.toString(), pos);
+    const text = state.doc.toString();
+    const { path, isAtPropertyKey } = getLocation(text, pos);
     const names = path.filter((step) => typeof step === "string");
-    const options = isAtPropertyKey ? memberNames(names.slice(0, -1), vocabulary) : values(names, vocabulary);
+    const options = isAtPropertyKey
+      ? memberNames(names.slice(0, -1), narrowedTo(text, path, vocabulary))
+      : values(names, vocabulary);
     const from = line.from + before.lastIndexOf('"') + 1;
     const rest = /^[^"\s,]*(?=")/.exec(line.text.slice(pos - line.from))?.[0] ?? "";
     return {

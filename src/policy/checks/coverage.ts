@@ -55,10 +55,15 @@ export class Coverage {
     if (!this.spend()) return false;
     const narrowActions = this.actionSets.get(narrow) ?? 0n;
     return (
-      wide.conditions.every((needed) => narrow.conditions.some((given) => this.implies(given, needed))) &&
+      this.impliesAll(narrow.conditions, wide.conditions) &&
       (narrowActions & (this.actionSets.get(wide) ?? 0n)) === narrowActions &&
       this.coversTargets(wide, narrow)
     );
+  }
+
+  /** Whether the needed conditions hold wherever the given ones do. */
+  impliesAll(given: readonly Condition[], needed: readonly Condition[]): boolean {
+    return needed.every((one) => given.some((other) => this.implies(other, one)));
   }
 
   /** Principals and resources only. */

@@ -3,6 +3,7 @@ import type { Statement } from "../model.js";
 import type { Problem } from "../problem.js";
 import { labelOf, type Review } from "./review.js";
 import { adviceOnKey } from "./strict-conditions.js";
+import { keepsVariableAsText } from "./values.js";
 
 /** Statements that can never change a decision, because another one always applies with them. */
 export function* hiddenStatements({ statements, denies, allows, coverage }: Review): Generator<Problem> {
@@ -67,8 +68,7 @@ export function* variablesAsText({ statements }: Review): Generator<Problem> {
       ...(resources?.patterns ?? []),
       ...texts.flatMap(({ values }) => values),
     ]) {
-      const keptAsText = value.parts.some((part) => typeof part === "string" && part.includes("${"));
-      if (!keptAsText) continue;
+      if (!keepsVariableAsText(value)) continue;
       const message = "In this version of the language, ${...} is plain text";
       yield { code: "variable_as_text", path, message, fix: 'Set "Version": "2012-10-17"' };
     }

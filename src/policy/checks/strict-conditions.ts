@@ -10,12 +10,11 @@ import {
 } from "../catalogue/keys.js";
 import { isNamedAttribute, SUBJECT_ATTRIBUTES } from "../catalogue/subject.js";
 import type { Condition } from "../conditions.js";
-import { Context } from "../context.js";
-import type { Glob } from "../glob.js";
 import type { Located, Path, Problem } from "../problem.js";
 import { suggest } from "../reader.js";
 import { fixedGlob, type PolicyValue } from "../variables.js";
-import { adviceOnSpelling } from "./spellings.js";
+import { isOnlyText } from "./value-forms.js";
+import { impossibleValue } from "./values.js";
 
 const OUR_NAMESPACES = ["acm-pca", "pki", "aws", "sts"];
 const OID = /^[0-2](\.(0|[1-9]\d*))+$/;
@@ -87,53 +86,23 @@ export function* variableProblems({ value, path }: Located<PolicyValue>): Genera
   }
 }
 
-function suitsOperator(info: ConditionKeyInfo, type: KeyType): boolean {
+function suitsOperator(key: string, info: ConditionKeyInfo, type: KeyType): boolean {
   if (type === "String" || type === info.type) return true;
   if (info.name === "aws:EpochTime") return type === "Numeric";
   // Free text, such as a tag, may hold a value of any type.
-  return info.type === "String" && !info.values && !info.format;
+  return info.type === "String" && !isOnlyText(key);
 }
 
-/** Advice for a pattern that none of a key's values can match. */
-function adviceOnValue(condition: Condition, glob: Glob, written: string): string | undefined {
-  const { comparison, name, isNull } = condition.operator;
-  const info = keyInfo(condition.key);
-  if (!info || isNull || comparison.type !== "String") return undefined;
-
-  const possible = info.type === "Bool" ? ["true", "false"] : info.values;
-  if (possible) {
-    const matches = comparison.makeTest(glob);
-    const context = new Context("*", {});
-    if (possible.some((value) => matches?.(value, context) === "yes")) return undefined;
-    return suggest(written, possible, `Use one of ${possible.join(", ")}`);
-  }
-  const literals = glob.filter((token) => typeof token === "string").join("");
-  if (info.format === "oid" && /[^\d.]/.test(literals))
-    return "Write a dotted OID, such as 1.3.6.1.5.5.7.3.2";
-  if (info.type === "IpAddress" && literals.includes("/")) return "Use IpAddress or NotIpAddress for a range";
-  if (info.format === "lowerCase" && !name.includes("IgnoreCase") && literals !== literals.toLowerCase()) {
-    return "Write it in lower case";
-  }
-  return adviceOnSpelling(condition, glob);
-}
-
-function* valueProblems(condition: Condition, { value, path }: Located<PolicyValue>): Generator<Problem> {
+function* valueProblems(condition: Condition, located: Located<PolicyValue>): Generator<Problem> {
   const { comparison, name } = condition.operator;
+  const { value, path } = located;
   const glob = fixedGlob(value);
-  if (!glob) return;
-  if (!comparison.makeTest(glob)) {
+  if (glob && !comparison.makeTest(glob)) {
     const message = `${name} cannot read ${quote(value.written)}`;
     yield { code: "value_invalid", path, message, fix: `Write ${EXPECTED_FORM[comparison.type]}` };
-    return;
+  } else {
+    yield* impossibleValue(condition, located);
   }
-  const fix = adviceOnValue(condition, glob, value.written);
-  if (fix)
-    yield {
-      code: "value_impossible",
-      path,
-      message: `${condition.name} is never ${quote(value.written)}`,
-      fix,
-    };
 }
 
 export function* conditionProblems(condition: Condition): Generator<Problem> {
@@ -145,7 +114,7 @@ export function* conditionProblems(condition: Condition): Generator<Problem> {
     const fix = `Write "ForAllValues:${operator.name}" or "ForAnyValue:${operator.name}"`;
     yield { code: "set_qualifier_missing", path, inName: true, message: `${name} is a list`, fix };
   }
-  if (info && !suitsOperator(info, operator.comparison.type)) {
+  if (info && !suitsOperator(key, info, operator.comparison.type)) {
     const message = `${operator.name} cannot compare ${name}`;
     yield {
       code: "operator_mismatch",

@@ -7,6 +7,7 @@ import type { PrincipalEntry } from "../principals.js";
 import type { Located, Problem } from "../problem.js";
 import { suggest } from "../reader.js";
 import { isVariable, type PolicyValue } from "../variables.js";
+import { impossibleConditions } from "./absent-keys.js";
 import { conditionProblems, variableProblems } from "./strict-conditions.js";
 
 const OUR_SERVICES = ["acm-pca", "pki", "sts"];
@@ -88,5 +89,6 @@ export function* strictProblems(statements: readonly Statement[]): Generator<Pro
     yield* templateAsResource(statement);
     for (const principal of statement.principals?.entries ?? []) yield* principalProblems(principal);
     for (const condition of statement.conditions) yield* conditionProblems(condition);
+    yield* impossibleConditions(statement);
   }
 }
