@@ -2,8 +2,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, describe, expect, it } from "vitest";
 import { packagePath } from "../../src/runtime/package-files.js";
+import { saveChanges } from "../../src/store/config-store.js";
 import { allowNames, folderOf, ISSUE, tryIssue } from "../policy-tools/support.js";
-import { allow, policyOf, uniqueName } from "../support/api.js";
+import { allow, deny, policyOf, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
 import { cliFor } from "../support/process.js";
 
@@ -65,6 +66,53 @@ describe("the CLI", () => {
     const warning = expect.stringMatching(/mine\.json:4:5: warning: .*\[edits_own_policy\]/);
     expect(await offline(["policy", "check", file, "--strict"])).toMatchObject({ code: 1, stdout: warning });
     expect(await certgate(["policy", "put", "mine", file])).toMatchObject({ code: 0, stderr: warning });
+  });
+
+  it("checks all that is stored, and says what it may not read", async () => {
+    const own = await startGateway();
+    const run = (gateway, ...flags) => cliFor(gateway)(["policy", "check", "--stored", ...flags]);
+    const Condition = { StringEquals: { "aws:PrincipalTag/team": "web " } };
+    const root = `arn:aws:iam::${(await own.admin.whoAmI()).account}:root`;
+    const naming = (members) =>
+      policyOf({ Effect: "Allow", Principal: { AWS: root }, Condition, ...members });
+    const [ca] = (await own.admin.listCas()).items;
+    await own.admin.putRole({ name: "r", trustPolicy: naming({ Action: "sts:AssumeRole" }) });
+    await own.admin.putCaPolicy({
+      ca: ca.id,
+      document: naming({ Action: "acm-pca:ListTags", Resource: "*" }),
+    });
+    const replies = [{ condition: { StringEquals: { "pki:CommonName": "camera-*" } }, vlan: 7 }, { vlan: 8 }];
+    await own.admin.putNetwork({ name: "plant", policies: [], replies });
+
+    const clean = await run(own);
+    expect(clean.code).toBe(0);
+    for (const line of [
+      `role/r:.*value_padded`,
+      `ca/${ca.id}:.*value_padded`,
+      "network/plant/replies.0.:.*wildcard_as_text",
+    ])
+      expect(clean.stdout).toMatch(new RegExp(line));
+
+    // As an earlier release would have saved it.
+    const old = policyOf(deny(ISSUE, { "ForAnyValue:StringLike": { "pki:DnsNames": ".example.com" } }));
+    const change = { kind: "policy", name: "old", version: 1, savedAt: new Date(), savedBy: "certgate" };
+    const { revision: latest } = await own.gateway.currentConfig();
+    await saveChanges(own.gateway.queries, [{ ...change, body: { document: old } }], latest + 1);
+    expect(await run(own)).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/policy\/old:\d+:\d+: error/),
+    });
+
+    const asUser = async (statements) => ({ ...own, credentials: await own.user(statements) });
+    const reader = await asUser([allow(["pki:ListPolicies", "pki:ListRoles"])]);
+    const partial = await run(reader, "--json");
+    expect(partial.code).toBe(0);
+    expect(JSON.parse(partial.stdout).unread.map(({ place }) => place)).toEqual(
+      expect.arrayContaining(["policy/old", "ca/*", "network/*"]),
+    );
+    expect((await run(await asUser([allow("pki:GetMetrics")]))).code).toBe(1);
+    expect((await cliFor(own)(["policy", "check"])).code).toBe(2);
+    await own.close();
   });
 
   it("previews", async () => {

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import type { PolicyKind } from "../../policy/index.js";
 import { commandGroup } from "../input.js";
 import { writeLine } from "../terminal.js";
-import type { CheckFlags } from "./findings.js";
+import type { CheckFlags } from "./check.js";
 import { addHistoryCommands } from "./history.js";
 import { addTrialCommands } from "./trials.js";
 
@@ -15,14 +15,17 @@ export function addPolicyToolCommands(program: Command): void {
   const policy = commandGroup(program, "policy", "manage IAM policies");
   policy
     .command("check")
-    .description("find errors and likely mistakes in policy files")
-    .argument("<paths...>", "files, folders, or - for standard input")
+    .description("find errors and likely mistakes in policy files, or in what is stored")
+    .argument("[paths...]", "files, folders, or - for standard input")
+    .addOption(
+      new Option("--stored", "check all that the gateway has stored").conflicts(["name", "kind", "offline"]),
+    )
     .option("--name <name>", "the name it will be saved under, if not the file's")
     .addOption(kindOption())
     .option("--offline", "ask no gateway; know only the built-in templates and the folder's")
     .option("--strict", "exit with 1 on warnings too")
     .action(async (paths: string[], flags: CheckFlags, command: Command) =>
-      (await import("./findings.js")).checkFiles(paths, flags, command),
+      (await import("./check.js")).checkPolicies(paths, flags, command),
     );
   policy
     .command("test")
