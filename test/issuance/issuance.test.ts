@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { sql } from "drizzle-orm";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { packagePath } from "../../src/runtime/package-files.js";
 import { rowsOf } from "../../src/store/database.js";
 import { readCertificates } from "../../src/x509/certificate.js";
 import { readCsr } from "../../src/x509/csr.js";
@@ -269,6 +270,56 @@ describe("a name outside the policy", () => {
 
   it("does not stop the names inside it", async () => {
     expect((await user.client.issueCertificate({ csr, template })).serial).toBeDefined();
+  });
+});
+
+describe("the starter team-dns-names", () => {
+  const own = "/CN=api.web.example.com";
+  const request = (subject, names = "DNS:api.web.example.com") =>
+    makeCsr({ subject, extensions: [`subjectAltName=${names}`] }).csr;
+  let client;
+  beforeAll(async () => {
+    const starter = JSON.parse(readFileSync(packagePath("policies", "team-dns-names.json"), "utf8"));
+    ({ client } = await gateway.user(starter, { tags: { team: "web" } }));
+  });
+  const refusedFor = (input) =>
+    client.issueCertificate(input).then(
+      () => [],
+      ({ problem }) => problem.nearMisses[0].failed.map(({ key }) => key),
+    );
+
+  it.each([
+    [own, undefined, []],
+    ["/CN=*.web.example.com", "DNS:web.example.com,DNS:*.web.example.com", []],
+    ["/", undefined, []],
+    [`${own}/O=system:masters`, undefined, ["pki:Names"]],
+    [`${own}/serialNumber=PUMP-417`, undefined, ["pki:Names"]],
+    ["/CN=admin,OU=x.web.example.com", undefined, ["pki:Names"]],
+    [own, "DNS:*.example.com", ["pki:Names"]],
+    [own, "DNS:web.example.com,URI:https://evil.test/.web.example.com", ["pki:Names"]],
+  ])("refuses %s with %s for %j", async (subject, names, keys) => {
+    expect(await refusedFor({ csr: request(subject, names) })).toEqual(keys);
+  });
+
+  it("refuses a start in 1990, but not an hour ago", async () => {
+    const from = (notBefore) => refusedFor({ csr: request(own), notBefore });
+    expect(await from("1990-01-01T00:00:00Z")).toEqual(["pki:BackdateMinutes"]);
+    expect(await from(new Date(Date.now() - 3_600_000).toISOString())).toEqual([]);
+  });
+
+  it("refuses the root", async () => {
+    const root = (await admin.listCas()).items.find(
+      ({ type, status }) => type === "ROOT" && status === "ACTIVE",
+    );
+    expect(await refusedFor({ csr: request(own), ca: root.id })).toEqual(["pki:IssuerIsRoot"]);
+  });
+
+  it("denies in the README's words", async () => {
+    const sample = /^\.\.\. (The closest .*?)\n```/ms.exec(readFileSync(packagePath("README.md"), "utf8"))[1];
+    const denial = await client
+      .issueCertificate({ csr: request("/", "DNS:db.payments.example.com") })
+      .catch((error) => error);
+    expect(denial.message.replace(/"user-\w+"/, '"team-dns-names"')).toContain(sample.replaceAll("\n", " "));
   });
 });
 

@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { Ajv } from "ajv";
 import { describe, expect, it } from "vitest";
+import { templateFacts } from "../../src/authority/policy-tools/template-facts.js";
 import { checkPolicy, policyJsonSchema, runPolicyCases } from "../../src/policy/index.js";
+import { compileTemplate } from "../../src/templates/index.js";
 import { allow, documentOf, ISSUE, TEMPLATES } from "./support.js";
 
 const folder = new URL("../../policies/", import.meta.url);
@@ -27,6 +29,25 @@ describe.each(starters)("the starter %s", (name) => {
 
   it("fits the JSON Schema", () => expect(conforms(document)).toBe(true));
 });
+
+describe.each(["est/own-name", "est/own-serial", "factory/pump-station", "workloads/own-spiffe-id"])(
+  "the example %s",
+  (name) => {
+    const path = `../examples/${name}`;
+
+    it.each(runPolicyCases(read(`${path}.json`), read(`${path}.cases.json`)))(
+      "$name",
+      ({ passed, explanation }) => {
+        expect(passed, explanation).toBe(true);
+      },
+    );
+
+    it("has no findings", () => {
+      const pump = templateFacts(compileTemplate("Pump", 1, read("../examples/factory/Pump.json")));
+      expect(checkPolicy(readText(`${path}.json`), { templates: [...TEMPLATES, pump] })).toEqual([]);
+    });
+  },
+);
 
 describe("the JSON Schema", () => {
   it("is current in policies/ (docs/reference/policies.md says how to write it anew)", () => {
@@ -54,6 +75,26 @@ describe("cases files", () => {
 
   it("reports a case that fails", () => {
     expect(run({})).toMatchObject([{ passed: false, explanation: expect.stringContaining("Allowed by") }]);
+  });
+
+  it.each([
+    [{ "pki:DnsNames": ["a.test"], "pki:Subject/Organization": "Ex" }, ["o:Ex", "dns:a.test"], ["a.test"]],
+    [
+      { "pki:Subject/CN": "A.test", "pki:Subject/E": "a@b.test" },
+      ["email:a@b.test", "cn:A.test"],
+      ["a.test"],
+    ],
+    [{ "pki:Names": ["cn:A.test", "dns:*.test"] }, ["cn:A.test", "dns:*.test"], ["*.test", "a.test"]],
+    [{ "pki:HostNames": ["a.test"] }, ["dns:a.test"], ["a.test"]],
+    [{ "pki:SanTypes": ["ip"] }, ["ip:unspecified"], []],
+    [{ "pki:DnsNames": ["a.test"], "pki:Names": null }, [], ["a.test"]],
+    [{}, ["none:"], []],
+  ])("completes the names of %j", (context, names, hosts) => {
+    const Condition = { "ForAnyValue:StringEquals": { "pki:Names": "o:never", "pki:HostNames": "never" } };
+    const cases = [{ name: "a", action: ISSUE, expect: "denied", context }];
+    const [{ decision }] = runPolicyCases(documentOf(allow({ Condition })), { cases });
+    const seen = decision.nearMisses[0].failed.map(({ actual }) => (actual ?? []).toSorted());
+    expect(seen).toEqual([names.toSorted(), hosts]);
   });
 
   it("runs a trust policy", () => {
