@@ -101,7 +101,7 @@ describe("the policy editor", () => {
   });
 
   it("shows a direction character as an escape in a diff, and as a mark in the text", async () => {
-    const planted = policyOf(allow("pki:ListUsers", { StringEquals: { "aws:username": "a\u202eb" } }));
+    const planted = policyOf(allow("pki:ListUsers", { StringEquals: { "aws:PrincipalTag/a": "a\u202eb" } }));
     const ui = await editing("planted");
     await gateway.admin.putPolicy({ name: "planted", document: planted });
     await ui.visit("/policies/planted");
