@@ -39,7 +39,7 @@ export function getVocabulary(call: Call): Output<Api["getPolicyVocabulary"]> {
   return {
     actions: ACTIONS.map((action) => ({ ...action, keys: keysOf(action.name).map(({ name }) => name) })),
     resourceTypes: Object.fromEntries(forms),
-    keys: [...CONDITION_KEYS],
+    keys: CONDITION_KEYS.map(({ format: _, ...key }) => key),
     operators: [...OPERATOR_NAMES],
     templateArns: listTemplateArns(call.config),
   };

@@ -17,9 +17,11 @@ export interface ConditionKeyInfo {
   values?: readonly string[];
   /** All that can follow a prefix, where that is fixed. */
   fields?: readonly string[];
+  /** What every value is. Saving knows the forms in more detail. */
+  format?: "oid" | "lowerCase";
 }
 
-type Detail = Pick<ConditionKeyInfo, "values" | "fields" | "sometimesList">;
+type Detail = Pick<ConditionKeyInfo, "values" | "format" | "fields" | "sometimesList">;
 
 function single(name: string, type: KeyType, description: string, detail?: Detail): ConditionKeyInfo {
   return { name, type, list: false, description, ...detail };
@@ -68,10 +70,11 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
     "pki:HostNames",
     "String",
     "The hosts that a TLS client could accept it for, in lower case; a wildcard stands for each that it covers",
+    { format: "lowerCase" },
   ),
   single("pki:CommonName", "String", "The subject's common name"),
   single("pki:Subject/", "String", "A subject attribute, by name or OID"),
-  list("pki:DnsNames", "String", "DNS names in the SAN, in lower case"),
+  list("pki:DnsNames", "String", "DNS names in the SAN, in lower case", { format: "lowerCase" }),
   list("pki:IpAddresses", "IpAddress", "IP addresses in the SAN"),
   list("pki:Uris", "String", "URIs in the SAN"),
   list(
@@ -81,12 +84,14 @@ export const CONDITION_KEYS: readonly ConditionKeyInfo[] = [
   ),
   list("pki:OtherNames", "String", "Other names in the SAN: `OID:text` for a string, else `OID:#hex`"),
   list("pki:DirectoryNames", "String", "Directory names in the SAN"),
-  list("pki:RegisteredIds", "String", "Registered ids in the SAN, as OIDs"),
+  list("pki:RegisteredIds", "String", "Registered ids in the SAN", { format: "oid" }),
   list("pki:SanTypes", "String", "The kinds of name in the SAN", { values: SAN_TYPES }),
-  list("pki:ExtensionOids", "String", "Extensions passed through, other than the SAN, as OIDs"),
+  list("pki:ExtensionOids", "String", "Extensions passed through, other than the SAN", { format: "oid" }),
   list("pki:KeyUsages", "String", "Key usages; absent means unrestricted", { values: KEY_USAGES }),
-  list("pki:ExtendedKeyUsages", "String", "Extended key usages as OIDs; absent means unrestricted"),
-  list("pki:SdaOids", "String", "The types of the subject directory attributes, as OIDs"),
+  list("pki:ExtendedKeyUsages", "String", "Extended key usages; absent means unrestricted", {
+    format: "oid",
+  }),
+  list("pki:SdaOids", "String", "The types of the subject directory attributes", { format: "oid" }),
   list("pki:Sda/", "String", "The values of the subject directory attribute with this OID, as text"),
   single(
     "pki:Value/",

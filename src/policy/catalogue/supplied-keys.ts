@@ -41,7 +41,6 @@ export const SUPPLIED_KEYS = {
   session: ["sts:RoleSessionName", "sts:SourceIdentity", "sts:TransitiveTagKeys"],
   webIdentity: ["sts:RoleAuthorizedByIdp"],
   externalId: ["sts:ExternalId"],
-  webIdentity: ["sts:RoleAuthorizedByIdp"],
 } as const satisfies Record<string, readonly string[]>;
 
 export type KeySource = keyof typeof SUPPLIED_KEYS;

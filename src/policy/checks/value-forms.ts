@@ -156,10 +156,6 @@ const FORMS: Readonly<Record<string, Form>> = {
   "pki:Emails": MAILBOX,
   "pki:OtherNames": OTHER_NAME,
   "pki:DirectoryNames": DIRECTORY_NAME,
-  "pki:RegisteredIds": DOTTED_OID,
-  "pki:ExtensionOids": DOTTED_OID,
-  "pki:ExtendedKeyUsages": DOTTED_OID,
-  "pki:SdaOids": DOTTED_OID,
   // The gateway issues its own certificates under its name.
   "pki:IssuedTo": { ...PRINCIPAL_ARN, shape: `${PRINCIPAL_ARN.shape}|certgate` },
   "pki:PermissionsBoundary": POLICY_ARN,
@@ -190,7 +186,8 @@ const FORMS: Readonly<Record<string, Form>> = {
   "sts:RoleSessionName": NAME,
 };
 
-function formByType({ type, values }: ConditionKeyInfo): Form | undefined {
+function formByType({ type, values, format }: ConditionKeyInfo): Form | undefined {
+  if (format === "oid") return DOTTED_OID;
   if (values) return { ...oneOf(values), isOnlyText: true };
   if (type === "Bool") return oneOf(["true", "false"]);
   return type === "Numeric" ? DIGITS : undefined;
