@@ -2,7 +2,7 @@ import type { Buffer } from "node:buffer";
 import { readTime } from "../asn1/values.js";
 import { badInput } from "../common/errors.js";
 import type { Certificate } from "../x509/certificate.js";
-import { verifyChain } from "../x509/chain.js";
+import { type ValidPath, validatePath } from "../x509/chain.js";
 import { findExtension, keyUsage } from "../x509/extensions.js";
 import { describeCertificate } from "../x509/path-rules.js";
 import { type CmsAttribute, findAttribute } from "./attributes.js";
@@ -10,17 +10,15 @@ import type { Content } from "./content.js";
 import { describeId, identifies } from "./identifier.js";
 import { ContentType, contentTypeName, type MessageInput, refusingMalformed } from "./message.js";
 import { findReceiptRequest, type ReceivedReceiptRequest } from "./receipt-request.js";
-import { checkRevocation } from "./revocation.js";
+import { type CrlOptions, pathRefusal, revocationCheck } from "./revocation.js";
 import { readSignedData, type UnverifiedSignedData, type UnverifiedSigner } from "./signed-data.js";
 import { checkSignatures, type IdentifiedSigner, isNamedByAttributes } from "./signer-check.js";
 
-export interface TrustOptions {
+export interface TrustOptions extends CrlOptions {
   /** Roots, intermediate CAs, or the signers' own certificates. */
   readonly trustAnchors: readonly Certificate[];
   /** Signers' and intermediate certificates that the message leaves out. They are not trusted. */
   readonly certificates?: readonly Certificate[] | undefined;
-  /** Each as DER. */
-  readonly crls?: readonly Uint8Array[] | undefined;
   /** When the chains must be valid; now by default. */
   readonly at?: Date | undefined;
   /** An extended key usage that every signer needs, such as `codeSigning`. */
@@ -36,6 +34,8 @@ export interface VerifiedSigner {
   readonly certificate: Certificate;
   /** From the signer's certificate to the anchor. */
   readonly chain: readonly Certificate[];
+  /** What the given CRLs leave open, such as an intermediate CA that none covers. */
+  readonly warnings: readonly string[];
   /** The signer's own claim. */
   readonly signingTime: Date | undefined;
   readonly receiptRequest: ReceivedReceiptRequest | undefined;
@@ -106,14 +106,16 @@ async function verify(
   );
 
   // Chains first: they vet the keys, and a stranger's message is refused before a large image is read.
-  const paths = identified.map(({ certificate: leaf }) =>
-    verifyChain({ leaf, intermediates, trustAnchors, at, purpose }),
-  );
+  const revocation = revocationCheck(options, signedData.crls);
+  const paths = identified.map(({ certificate: leaf }) => {
+    const result = validatePath({ leaf, intermediates, trustAnchors, at, purpose, revocation });
+    if ("reason" in result) throw pathRefusal(result);
+    return result;
+  });
   for (const { certificate } of identified) checkMaySign(certificate);
-  checkRevocation({ paths, included: signedData.crls, given: options.crls ?? [], at });
   await checkSignatures(identified, signedData.contentType, content);
 
-  const signers = identified.map((signer, index) => describeSigner(signer, paths[index] as Certificate[]));
+  const signers = identified.map((signer, index) => describeSigner(signer, paths[index] as ValidPath));
   return { contentType: signedData.contentType, signers: signers as [VerifiedSigner, ...VerifiedSigner[]] };
 }
 
@@ -139,12 +141,13 @@ function checkMaySign(certificate: Certificate): void {
   }
 }
 
-function describeSigner(signer: IdentifiedSigner, chain: Certificate[]): VerifiedSigner {
+function describeSigner(signer: IdentifiedSigner, { path, warnings }: ValidPath): VerifiedSigner {
   const { certificate, attributes, attributeSet, hash, signature } = signer;
   const signingTime = findAttribute(attributes, "signingTime");
   return {
     certificate,
-    chain,
+    chain: path,
+    warnings,
     signingTime: signingTime && readTime(signingTime),
     receiptRequest: findReceiptRequest(attributes),
     signedAttributes: attributes,

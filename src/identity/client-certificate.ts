@@ -4,7 +4,7 @@ import { GatewayError, unauthenticated } from "../common/errors.js";
 import type { RequestContext } from "../policy/index.js";
 import { canonicalText } from "../x509/canonical-name.js";
 import { type Certificate, decodeCertificate } from "../x509/certificate.js";
-import { type ChainCheck, MAX_PATH_CERTIFICATES, verifyChain } from "../x509/chain.js";
+import { type ChainCheck, MAX_PATH_CERTIFICATES, validatePath } from "../x509/chain.js";
 import { basicConstraints, findExtension, subjectAltName } from "../x509/extensions.js";
 import type { GeneralNameType } from "../x509/general-name.js";
 import { formatName } from "../x509/name.js";
@@ -39,13 +39,15 @@ export function decodePresented(presented: readonly Uint8Array[]): [Certificate,
 }
 
 /** The path, leaf first and anchor last. Throws a 401. */
-export function verifyClientPath(check: ChainCheck): Certificate[] {
-  let path: Certificate[];
-  try {
-    path = verifyChain(check);
-  } catch (error) {
-    throw error instanceof GatewayError ? certificateRefused(error.message.replace(/^The/, "the")) : error;
+export function verifyClientPath(check: ChainCheck): readonly Certificate[] {
+  const result = validatePath(check);
+  if ("reason" in result) {
+    const { kind, reason } = result;
+    if (kind === "revoked") throw certificateRefused(reason);
+    if (kind === "crl") throw certificateRefused(`${reason}; an admin must upload one`);
+    throw certificateRefused(`the certificate chain is not valid: ${reason}`);
   }
+  const { path } = result;
   if (path.length < 2 || findExtension(check.leaf.extensions, basicConstraints)?.ca) {
     throw certificateRefused("it is a CA's, not a device's");
   }

@@ -1,27 +1,18 @@
 import { Buffer } from "node:buffer";
 import { DerError } from "../asn1/tags.js";
-import { formatTime } from "../common/time.js";
 import { type Config, defineKind, type Entry, type Kind } from "../store/config.js";
 import { entryReader } from "../store/entry-reader.js";
 import { type Certificate, readCertificates } from "../x509/certificate.js";
-import { findSignatureFault } from "../x509/chain.js";
-import {
-  type CrlScope,
-  decodeCrl,
-  indexEntries,
-  isInScope,
-  revocationDate,
-  scopeOf,
-  type UnverifiedCrl,
-} from "../x509/crl-reader.js";
-import { findExtension, keyUsage } from "../x509/extensions.js";
+import { findSignatureFault, type RevocationCheck } from "../x509/chain.js";
+import { decodeCrl, type UnverifiedCrl } from "../x509/crl-reader.js";
+import { maySignCrls } from "../x509/crl-signer.js";
 import { sameName } from "../x509/name.js";
-import { describeCertificate } from "../x509/path-rules.js";
+import { findCrlFlaw, type RevocationList, toRevocationList } from "../x509/revocation-list.js";
 import { gatewayRecord } from "./records.js";
 
 /** Somebody else's CA, known by its certificate alone. */
 export interface TrustAnchorRecord {
-  /** PEM: the anchor, then intermediates below it. */
+  /** PEM: the anchor, then the intermediates and CRL signers below it. */
   certificates: string;
   revocation: "crl" | "none";
   /** Each as base64 of DER. */
@@ -49,21 +40,20 @@ export function knownCertificatesOf(anchor: TrustAnchor): readonly Certificate[]
 }
 
 /** A CRL whose signature has been checked. */
-export interface AnchorCrl extends UnverifiedCrl {
+export interface AnchorCrl extends RevocationList {
   readonly signer: Certificate;
-  readonly scope: CrlScope;
-  readonly index: ReadonlyMap<string, Date>;
 }
 
 /** Undefined unless one of these CAs signed it. Throws DerError for one that cannot be relied on. */
 export function verifyCrl(crl: UnverifiedCrl, cas: readonly Certificate[]): AnchorCrl | undefined {
   const signer = cas.find(
-    (ca) =>
-      sameName(ca.subject, crl.issuer) &&
-      findExtension(ca.extensions, keyUsage)?.includes("cRLSign") !== false &&
-      !findSignatureFault(crl.signed, ca),
+    (ca) => sameName(ca.subject, crl.issuer) && maySignCrls(ca) && !findSignatureFault(crl.signed, ca),
   );
-  return signer && { ...crl, signer, scope: scopeOf(crl), index: indexEntries(crl) };
+  if (!signer) return undefined;
+  const list = toRevocationList(crl);
+  const flaw = findCrlFlaw(list);
+  if (flaw) throw new DerError(flaw);
+  return { ...list, signer };
 }
 
 /** Undefined if it cannot be read, or none of these CAs signed it. */
@@ -91,32 +81,6 @@ export function anchorFault(anchor: TrustAnchor): string | undefined {
   return certificates.faultOf(anchor) ?? crls.faultOf(anchor);
 }
 
-export function isCurrent({ nextUpdate }: UnverifiedCrl, now: Date): boolean {
-  return nextUpdate !== undefined && now <= nextUpdate;
-}
-
-/** A renewed certificate is still the same CA. */
-export function isSameCa(left: Certificate, right: Certificate): boolean {
-  return left.publicKey.keyBytes.equals(right.publicKey.keyBytes) && sameName(left.subject, right.subject);
-}
-
-/** Why a verified path (leaf first, anchor last) cannot be taken as unrevoked; nothing if it can. */
-export function findRevocationFault(
-  anchor: TrustAnchor,
-  path: readonly Certificate[],
-  now: Date,
-): string | undefined {
-  for (const [place, certificate] of path.slice(0, -1).entries()) {
-    const issuer = path[place + 1] as Certificate;
-    const held = crlsOf(anchor).filter(({ signer }) => isSameCa(signer, issuer));
-    // A listing counts however old its CRL is.
-    const since = held.map(({ index }) => revocationDate(index, certificate)).find(Boolean);
-    if (since) return `${describeCertificate(certificate)} was revoked at ${formatTime(since)}`;
-
-    const isCovered = held.some((crl) => isCurrent(crl, now) && isInScope(crl.scope, certificate));
-    if (!isCovered && anchor.body.revocation !== "none") {
-      return `the gateway has no current CRL from ${describeCertificate(issuer)} that covers ${describeCertificate(certificate)}; an admin must upload one`;
-    }
-  }
-  return undefined;
+export function revocationCheckOf(anchor: TrustAnchor): RevocationCheck {
+  return { crls: crlsOf(anchor), required: anchor.body.revocation === "none" ? "none" : "all" };
 }

@@ -1,135 +1,198 @@
 import { DerError } from "../asn1/tags.js";
-import { badInput, GatewayError, quote } from "../common/errors.js";
+import { tryDer } from "../asn1/text.js";
+import { badInput, type GatewayError } from "../common/errors.js";
 import type { Certificate } from "./certificate.js";
-import { checkKeyStrength } from "./key-strength.js";
-import { formatName, nameKey, sameName } from "./name.js";
+import { findAuthorityFault, maySignCrls } from "./crl-signer.js";
+import { sameName } from "./name.js";
 import { PurposeOid } from "./oids.js";
-import { describeCertificate, findPathFault } from "./path-rules.js";
-import { readSignatureScheme, type SignedObject, verifySignature } from "./signature.js";
+import { includesCertificate, type Path, PathBuilder, SearchTooLong } from "./path-builder.js";
+import { describeCertificate, findPathFault, isCa, isSelfIssued, type PathUse } from "./path-rules.js";
+import type { RevocationList } from "./revocation-list.js";
+import { type CrlSet, findStatus, type Status } from "./revocation-status.js";
 
-/** Certificates in a path, the leaf and the anchor included. */
-export const MAX_PATH_CERTIFICATES = 10;
+export { findSignatureFault } from "./issuer-signature.js";
+export { MAX_PATH_CERTIFICATES } from "./path-builder.js";
+
 export const MAX_INTERMEDIATES = 100;
-/** Certificates that share a name can form exponentially many paths, so the search has a budget. */
-const MAX_SIGNATURE_CHECKS = 100;
+
+export interface RevocationCheck extends CrlSet {
+  /** What needs a current CRL that covers it. With `leaf`, a CA without one is a warning. A listing always counts. */
+  readonly required: "none" | "leaf" | "all";
+}
 
 export interface ChainCheck {
   readonly leaf: Certificate;
-  /** Untrusted candidates, in any order. Those that no path needs are ignored. */
+  /** Untrusted candidates, in any order, CRL signers among them. Those that no path needs are ignored. */
   readonly intermediates: readonly Certificate[];
   /** Roots, intermediate CAs, or the leaf itself. Their own dates and constraints apply too. */
   readonly trustAnchors: readonly Certificate[];
   readonly at: Date;
   /** An extended key usage the path must allow: a name such as `clientAuth`, or an OID. */
   readonly purpose?: string | undefined;
+  /** The leaf is a CA that is being taken on, so the rules for the end of a path do not apply to it. */
+  readonly asIssuer?: boolean | undefined;
+  readonly revocation?: RevocationCheck | undefined;
 }
 
-/** Finds a valid path (RFC 5280 §6) and returns it, leaf first and anchor last. Revocation is the caller's to check. */
-export function verifyChain(check: ChainCheck): Certificate[] {
-  if (check.intermediates.length > MAX_INTERMEDIATES) {
-    throw invalid(`it comes with more than ${MAX_INTERMEDIATES} certificates`);
+/** The later kinds came closer to a valid path, so they explain more. */
+const FAULT_KINDS = ["noIssuer", "signature", "rule", "crl", "revoked"] as const;
+
+export interface PathFault {
+  readonly kind: (typeof FAULT_KINDS)[number];
+  readonly reason: string;
+  /** No other path may make up for it. */
+  readonly isFinal?: boolean;
+}
+
+export interface ValidPath {
+  /** Leaf first and anchor last. */
+  readonly path: Path;
+  readonly warnings: readonly string[];
+}
+
+/** The one path validator (RFC 5280 §6): finds a valid path, or says why the most promising one is not. */
+export function validatePath(check: ChainCheck): ValidPath | PathFault {
+  if (check.intermediates.length > MAX_INTERMEDIATES)
+    return { kind: "rule", reason: `it comes with more than ${MAX_INTERMEDIATES} certificates` };
+  const purposeOid = new Map(Object.entries(PurposeOid)).get(check.purpose ?? "") ?? check.purpose;
+  try {
+    return new Validation(check).search(check.leaf, {
+      at: check.at,
+      asIssuer: check.asIssuer,
+      purposeOid,
+      crlSigners: [],
+    });
+  } catch (error) {
+    if (error instanceof SearchTooLong) return { kind: "rule", reason: error.message };
+    throw error;
   }
-  const search = new PathSearch(check);
-  const path = search.extend([check.leaf]);
-  if (!path) throw invalid(search.reason);
-  return path;
 }
 
-function invalid(reason: string): GatewayError {
+/** `validatePath` for a caller that wants the path or a 400. */
+export function verifyChain(check: ChainCheck): Certificate[] {
+  const result = validatePath(check);
+  if ("reason" in result) throw chainInvalid(result.reason);
+  return [...result.path];
+}
+
+export function chainInvalid(reason: string): GatewayError {
   return badInput("chain_invalid", `The certificate chain is not valid: ${reason}`);
 }
 
-/** What a failed path tells: the later kinds came closer to an anchor, so they explain more. */
-const Insight = { NONE: 0, NO_ISSUER: 1, BAD_SIGNATURE: 2, BROKEN_RULE: 3 } as const;
+interface Goal extends PathUse {
+  /** The CRL signers whose own paths are being validated, outermost first. Empty for the caller's leaf. */
+  readonly crlSigners: readonly Certificate[];
+  /** A further condition on the path. */
+  readonly findFault?: (path: Path) => string | undefined;
+}
 
-class PathSearch {
-  reason = "";
-  #insight: number = Insight.NONE;
-  #signatureChecks = 0;
+class Validation {
   readonly #check: ChainCheck;
-  readonly #purposeOid: string | undefined;
-  readonly #bySubject = new Map<string, Certificate[]>();
+  readonly #builder: PathBuilder;
 
   constructor(check: ChainCheck) {
     this.#check = check;
-    this.#purposeOid = new Map(Object.entries(PurposeOid)).get(check.purpose ?? "") ?? check.purpose;
-    // Anchors come first, so that the shortest path is tried first.
-    for (const certificate of [...check.trustAnchors, ...check.intermediates]) {
-      const key = nameKey(certificate.subject);
-      const known = this.#bySubject.get(key) ?? [];
-      if (!known.some(({ der }) => der.equals(certificate.der))) known.push(certificate);
-      this.#bySubject.set(key, known);
+    this.#builder = new PathBuilder(check.trustAnchors, check.intermediates);
+  }
+
+  /** The rules are applied only to paths that reach an anchor, so strangers cannot make them run. */
+  search(leaf: Certificate, goal: Goal): ValidPath | PathFault {
+    let best: PathFault | undefined;
+    const note = (kind: PathFault["kind"], reason: string): void => {
+      if (!best || FAULT_KINDS.indexOf(kind) > FAULT_KINDS.indexOf(best.kind)) best = { kind, reason };
+    };
+    for (const path of this.#builder.pathsFrom([leaf], note)) {
+      const reason = findPathFault(path, goal) ?? goal.findFault?.(path);
+      const result = reason ? ({ kind: "rule", reason } as PathFault) : this.#checkRevocation(path, goal);
+      if ("path" in result || result.isFinal) return result;
+      note(result.kind, result.reason);
+    }
+    return best as PathFault;
+  }
+
+  /** From the anchor down, so that each CA is known to be good before its CRL is believed. */
+  #checkRevocation(path: Path, goal: Goal): ValidPath | PathFault {
+    const { revocation } = this.#check;
+    const warnings: string[] = [];
+    for (let place = path.length - 1; revocation && place >= 0; place--) {
+      const rest = path.slice(place) as unknown as Path;
+      const isLeaf = place === 0 && goal.crlSigners.length === 0;
+      // An anchor needs no CRL, but one that lists it counts. Nobody is above a root.
+      const isExempt = rest.length === 1 && !isLeaf;
+      if (isExempt && isSelfIssued(rest[0])) continue;
+
+      const status = this.#statusOf(rest, revocation, goal);
+      if (status.kind === "good") {
+        if (status.warning) warnings.push(status.warning);
+        continue;
+      }
+      const { kind, reason } = status;
+      // A CA whose certificate was merely replaced may have another. A key that was stolen is stolen on every path.
+      if (kind === "revoked") return { kind, reason, isFinal: place === 0 || status.isCompromised };
+      if (kind === "disputed") return { kind: "crl", reason };
+      if (isExempt || revocation.required === "none") continue;
+      if (isLeaf || kind === "unusable" || revocation.required === "all") return { kind: "crl", reason };
+      warnings.push(reason);
+    }
+    return { path, warnings };
+  }
+
+  #statusOf(path: Path, { crls, offered }: CrlSet, goal: Goal): Status {
+    const [certificate] = path;
+    const faults = new Map<RevocationList, string | undefined>();
+    const findSignerFault = (crl: RevocationList): string | undefined => {
+      if (!faults.has(crl)) faults.set(crl, this.#findSignerFault(crl, path, goal));
+      return faults.get(crl);
+    };
+    try {
+      return findStatus({ certificate, crls, offered, at: this.#check.at, findSignerFault });
+    } catch (error) {
+      if (!(error instanceof DerError)) throw error;
+      const name = describeCertificate(certificate);
+      return {
+        kind: "disputed",
+        reason: `the CRLs or distribution points of ${name} are malformed: ${error.message}`,
+      };
     }
   }
 
-  /** Depth first. The rules are applied only to paths that reach an anchor, so strangers cannot make them run. */
-  extend(path: Certificate[]): Certificate[] | undefined {
-    const last = path.at(-1) as Certificate;
-    if (this.#check.trustAnchors.some(({ der }) => der.equals(last.der))) {
-      const fault = faultOf(() => findPathFault(path, this.#check.at, this.#purposeOid));
-      return fault ? this.#fail(Insight.BROKEN_RULE, fault) : path;
+  /** RFC 5280 §6.3.3 (f), (g): why the CRL's signer does not speak for the first certificate of `path`. */
+  #findSignerFault(crl: RevocationList, path: Path, { at, crlSigners }: Goal): string | undefined {
+    const above = path.slice(1).filter(({ subject }) => sameName(subject, crl.issuer));
+    const others = this.#builder.possibleIssuersOf(crl).filter((other) => !includesCertificate(above, other));
+    let signerFault: string | undefined;
+    let signatureFault: string | undefined;
+    for (const signer of [...above, ...others]) {
+      const mismatch = this.#builder.findSignatureFault(crl.signed, signer);
+      signatureFault ??= mismatch;
+      if (mismatch) continue;
+      const findFault = (signerPath: Path): string | undefined => findAuthorityFault(crl, signerPath, path);
+      let fault: string | undefined;
+      if (!tryDer(() => maySignCrls(signer)))
+        fault = `${describeCertificate(signer)} lacks the cRLSign key usage`;
+      else if (signer === path[1]) fault = undefined;
+      else if (above.includes(signer)) fault = findFault(path.slice(path.indexOf(signer)) as unknown as Path);
+      else
+        fault = this.#findSeparateSignerFault(signer, {
+          at,
+          asIssuer: tryDer(() => isCa(signer)),
+          crlSigners,
+          findFault,
+        });
+      if (!fault) return undefined;
+      signerFault ??= fault;
     }
-    if (path.length >= MAX_PATH_CERTIFICATES) {
-      return this.#fail(Insight.BAD_SIGNATURE, `it is longer than ${MAX_PATH_CERTIFICATES} certificates`);
-    }
-
-    const issuers = (this.#bySubject.get(nameKey(last.issuer)) ?? []).filter(
-      (issuer) => !path.some(({ der }) => der.equals(issuer.der)),
-    );
-    if (issuers.length === 0) return this.#fail(Insight.NO_ISSUER, noIssuer(last));
-    for (const issuer of issuers) {
-      const found = this.#isLinked(last, issuer) ? this.extend([...path, issuer]) : undefined;
-      if (found) return found;
-    }
-    return undefined;
+    return signerFault ?? signatureFault ?? "its signer's certificate is neither trusted nor included";
   }
 
-  #isLinked(subject: Certificate, issuer: Certificate): boolean {
-    if (++this.#signatureChecks > MAX_SIGNATURE_CHECKS) {
-      throw invalid(`no path was found within ${MAX_SIGNATURE_CHECKS} signature checks`);
+  #findSeparateSignerFault(signer: Certificate, goal: Goal): string | undefined {
+    if (includesCertificate(goal.crlSigners, signer)) {
+      // A signer's CRL may cover the signer. Its status is being found further out, so only its place is checked.
+      const paths = [...this.#builder.pathsFrom([signer], () => {})];
+      const fits = paths.some((path) => !findPathFault(path, goal) && !goal.findFault?.(path));
+      return fits ? undefined : `its signer ${describeCertificate(signer)} does not speak for that CA`;
     }
-    const fault = findSignatureFault(subject.signed, issuer);
-    if (fault) this.#fail(Insight.BAD_SIGNATURE, `${describeCertificate(subject)}: ${fault}`);
-    return !fault;
-  }
-
-  #fail(insight: number, reason: string): undefined {
-    if (insight > this.#insight) {
-      this.#insight = insight;
-      this.reason = reason;
-    }
-    return undefined;
-  }
-}
-
-function noIssuer(certificate: Certificate): string {
-  if (sameName(certificate.issuer, certificate.subject)) {
-    return `${describeCertificate(certificate)} is self-signed and not trusted`;
-  }
-  const issuer = quote(formatName(certificate.issuer));
-  return `the issuer of ${describeCertificate(certificate)}, ${issuer}, is neither trusted nor included`;
-}
-
-/** Why a certificate's or CRL's signature does not prove that `issuer` made it; nothing if it does. */
-export function findSignatureFault(signed: SignedObject, issuer: Certificate): string | undefined {
-  return faultOf(() => {
-    // Before verifying: an oversized key would make that slow.
-    checkKeyStrength(issuer.publicKey);
-    const scheme = readSignatureScheme(signed.algorithm);
-    if (scheme.hash === "sha1") return "it is signed with SHA-1, which can be forged";
-    const { body, signature } = signed;
-    if (verifySignature({ key: issuer.publicKey, scheme, data: body.der, signature })) return undefined;
-    return `its signature was not made by the key of ${describeCertificate(issuer)}`;
-  });
-}
-
-/** What cannot be read or is refused fails this path, and leaves the others to be tried. */
-function faultOf(check: () => string | undefined): string | undefined {
-  try {
-    return check();
-  } catch (error) {
-    if (error instanceof DerError) return `a certificate is malformed: ${error.message}`;
-    if (error instanceof GatewayError) return error.message;
-    throw error;
+    const result = this.search(signer, { ...goal, crlSigners: [...goal.crlSigners, signer] });
+    return "path" in result ? undefined : `its signer is refused: ${result.reason}`;
   }
 }

@@ -1,22 +1,17 @@
 import type { Buffer } from "node:buffer";
 import { type DerElement, readDer } from "../asn1/reader.js";
-import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
-import { readIntegerOctets, readTime } from "../asn1/values.js";
+import { constructedTag, DerError, Tag } from "../asn1/tags.js";
+import { tryDer } from "../asn1/text.js";
+import { readIntegerOctets, readSmallInteger, readTime } from "../asn1/values.js";
 import { toHex } from "../common/bytes.js";
-import { type Certificate, encodedSerial } from "./certificate.js";
 import type { CrlEntry } from "./crl.js";
-import {
-  basicConstraints,
-  crlDistributionPoints,
-  type Extension,
-  findExtension,
-  readExtensions,
-} from "./extensions.js";
-import { type GeneralName, readGeneralNames } from "./general-name.js";
-import { type Name, readName } from "./name.js";
-import { ExtensionOid, extensionName } from "./oids.js";
+import { directoryNamesIn } from "./crl-scope.js";
+import { type Extension, readExtensions } from "./extensions.js";
+import { readGeneralNames } from "./general-name.js";
+import { type Name, readName, sameName } from "./name.js";
+import { ExtensionOid } from "./oids.js";
 import { readBlocks } from "./pem.js";
-import { REASON_CODES, REVOCATION_REASONS, type RevocationReason } from "./revocation-reason.js";
+import { REASON_CODES, REVOCATION_REASONS } from "./revocation-reason.js";
 import { normalizeSerial } from "./serial.js";
 import { readSignedObject, type SignedObject } from "./signature.js";
 
@@ -66,61 +61,42 @@ export function readCrls(input: string | Uint8Array): [UnverifiedCrl, ...Unverif
   throw new DerError(blocks[0] ? `it is a ${blocks[0].label} block` : "it is neither PEM, DER nor base64");
 }
 
-/** Which of its issuer's certificates a CRL speaks for (RFC 5280 §5.2.5). */
-export interface CrlScope {
-  /** Empty if it is not one partition of several. */
-  readonly points: readonly GeneralName[];
-  readonly only: "leaves" | "cas" | undefined;
+export const CERTIFICATE_HOLD = 6;
+export const REMOVE_FROM_CRL = 8;
+
+/** An entry as it stands in a CRL (RFC 5280 §5.3). */
+export interface Listing {
+  /** The INTEGER. */
+  readonly serial: DerElement;
+  readonly revokedAt: Date;
+  readonly reasonCode: number | undefined;
+  /** In an indirect CRL, the names of the certificate's issuer, unless that is the CRL's. */
+  readonly issuers: readonly Name[] | undefined;
+  /** The OID of a critical extension that we do not know. */
+  readonly unknownExtension: string | undefined;
 }
 
-/** Throws DerError for a CRL whose silence about a certificate would not mean that it is good. */
-export function scopeOf({ extensions }: UnverifiedCrl): CrlScope {
-  const scope = extensions.find(({ oid }) => oid === ExtensionOid.issuingDistributionPoint);
-  if (extensions.some(({ oid }) => oid === DELTA_CRL_INDICATOR)) throw new DerError("it is a delta CRL");
-  refuseCritical(extensions.filter((extension) => extension !== scope));
-  if (!scope) return { points: [], only: undefined };
+const UNDERSTOOD_ENTRY_EXTENSIONS: ReadonlySet<string> = new Set([
+  ExtensionOid.reasonCode,
+  ExtensionOid.invalidityDate,
+  ExtensionOid.certificateIssuer,
+]);
 
-  const fields = readDer(scope.value).fields();
-  const name = fields.optional(constructedTag(0))?.unwrap();
-  const isOnlyLeaves = fields.optional(contextTag(1))?.content[0];
-  const isOnlyCas = fields.optional(contextTag(2))?.content[0];
-  if (fields.hasMore)
-    throw new DerError("it is indirect, or covers only some reasons or attribute certificates");
-  return {
-    points: name ? readGeneralNames(name, constructedTag(0)) : [],
-    only: isOnlyLeaves ? "leaves" : isOnlyCas ? "cas" : undefined,
-  };
-}
-
-const DELTA_CRL_INDICATOR = "2.5.29.27";
-
-function refuseCritical(extensions: readonly Extension[]): void {
-  const unknown = extensions.find(({ critical }) => critical);
-  if (unknown) throw new DerError(`its critical extension ${extensionName(unknown.oid)} is not understood`);
-}
-
-/** RFC 5280 §6.3.3 (b). */
-export function isInScope({ points, only }: CrlScope, { extensions }: Certificate): boolean {
-  const kind = findExtension(extensions, basicConstraints)?.ca ? "cas" : "leaves";
-  if (only !== undefined && only !== kind) return false;
-  if (points.length === 0) return true;
-  const named = (findExtension(extensions, crlDistributionPoints) ?? []).flatMap(({ names }) => names);
-  return named.some((name) => points.some(({ der }) => der.equals(name.der)));
-}
-
-/** The dates of revocation, for `revocationDate`. Throws DerError. */
-export function indexEntries({ entries }: UnverifiedCrl): ReadonlyMap<string, Date> {
-  const index = new Map<string, Date>();
+/** Throws DerError. */
+export function* readListings({ entries }: UnverifiedCrl): Generator<Listing> {
+  // RFC 5280 §5.3.3: an issuer holds for the entries that follow too.
+  let issuers: readonly Name[] | undefined;
   for (const list = entries?.fields(); list?.hasMore; ) {
     const entry = list.next().fields();
-    index.set(toHex(entry.next(Tag.INTEGER).der), readTime(entry.next()));
-    if (entry.hasMore) refuseCritical(readExtensions(entry.next()));
+    const [serial, revokedAt] = [entry.next(Tag.INTEGER), readTime(entry.next())];
+    const extensions = entry.hasMore ? readExtensions(entry.next()) : [];
+    const issuer = extensions.find(({ oid }) => oid === ExtensionOid.certificateIssuer);
+    if (issuer) issuers = directoryNamesIn(readGeneralNames(readDer(issuer.value)));
+    const reason = extensions.find(({ oid }) => oid === ExtensionOid.reasonCode);
+    const code = reason && tryDer(() => readSmallInteger(readDer(reason.value), Tag.ENUMERATED));
+    const unknown = extensions.find(({ oid, critical }) => critical && !UNDERSTOOD_ENTRY_EXTENSIONS.has(oid));
+    yield { serial, revokedAt, reasonCode: code, issuers, unknownExtension: unknown?.oid };
   }
-  return index;
-}
-
-export function revocationDate(index: ReadonlyMap<string, Date>, certificate: Certificate): Date | undefined {
-  return index.get(toHex(encodedSerial(certificate)));
 }
 
 function readUnsignedHex(element: DerElement, what: string): string {
@@ -130,25 +106,28 @@ function readUnsignedHex(element: DerElement, what: string): string {
   return toHex(octets);
 }
 
+export function readCrlNumber(value: DerElement): bigint {
+  return BigInt(`0x${readUnsignedHex(value, "its number")}`);
+}
+
 /** Zero if it has none, like a version 1 CRL. Throws DerError. */
 export function crlNumberOf({ extensions }: UnverifiedCrl): bigint {
   const number = extensions.find(({ oid }) => oid === ExtensionOid.cRLNumber);
-  return number ? BigInt(`0x${readUnsignedHex(readDer(number.value), "its number")}`) : 0n;
+  return number ? readCrlNumber(readDer(number.value)) : 0n;
 }
 
-/** A reason that we do not give, such as certificateHold, reads as `unspecified`. */
-function reasonIn(extensions: readonly Extension[]): RevocationReason {
-  const extension = extensions.find(({ oid }) => oid === ExtensionOid.reasonCode);
-  const code = extension && readDer(extension.value).content[0];
-  return REVOCATION_REASONS.find((reason) => REASON_CODES[reason] === code) ?? "unspecified";
-}
-
-/** The entries, in the form in which we publish them. Throws DerError. */
-export function* readEntries({ entries }: UnverifiedCrl): Generator<CrlEntry> {
-  for (const list = entries?.fields(); list?.hasMore; ) {
-    const entry = list.next().fields();
-    const serial = normalizeSerial(readUnsignedHex(entry.next(), "one of its serial numbers"));
-    const revokedAt = readTime(entry.next());
-    yield { serial, revokedAt, reason: reasonIn(entry.hasMore ? readExtensions(entry.next()) : []) };
+/** What its issuer has revoked, in the form in which we publish it. Throws DerError. */
+export function* readEntries(crl: UnverifiedCrl): Generator<CrlEntry> {
+  if (crl.extensions.some(({ oid }) => oid === ExtensionOid.deltaCRLIndicator))
+    throw new DerError("it is a delta CRL");
+  for (const { serial, revokedAt, reasonCode, issuers = [crl.issuer] } of readListings(crl)) {
+    if (reasonCode === REMOVE_FROM_CRL || !issuers.some((name) => sameName(name, crl.issuer))) continue;
+    // A reason that we do not give reads as `unspecified`.
+    const reason = REVOCATION_REASONS.find((known) => REASON_CODES[known] === reasonCode) ?? "unspecified";
+    yield {
+      serial: normalizeSerial(readUnsignedHex(serial, "one of its serial numbers")),
+      revokedAt,
+      reason,
+    };
   }
 }

@@ -1,6 +1,5 @@
-import { readDer } from "../asn1/reader.js";
-import { contextTag } from "../asn1/tags.js";
-import { quote } from "../common/errors.js";
+import { DerError } from "../asn1/tags.js";
+import { GatewayError, quote } from "../common/errors.js";
 import { formatTime } from "../common/time.js";
 import type { Certificate } from "./certificate.js";
 import { basicConstraints, extKeyUsage, findExtension, keyUsage, subjectAltName } from "./extensions.js";
@@ -8,8 +7,8 @@ import { checkKeyStrength } from "./key-strength.js";
 import { formatName, sameName } from "./name.js";
 import { checkNameConstraints } from "./name-constraints.js";
 import { ExtensionOid, extensionName, PurposeOid, purposeName } from "./oids.js";
+import { PolicyState } from "./policy-rules.js";
 
-// The policy extensions cannot fail a path while any policy is acceptable and none is required (RFC 5280 §6.1.5).
 const UNDERSTOOD_EXTENSIONS: ReadonlySet<string> = new Set([
   ExtensionOid.basicConstraints,
   ExtensionOid.keyUsage,
@@ -20,6 +19,7 @@ const UNDERSTOOD_EXTENSIONS: ReadonlySet<string> = new Set([
   ExtensionOid.policyMappings,
   ExtensionOid.policyConstraints,
   ExtensionOid.inhibitAnyPolicy,
+  ExtensionOid.cRLDistributionPoints,
   ExtensionOid.ocspNoCheck,
 ]);
 
@@ -41,21 +41,67 @@ export function describeCertificate({ subject, serial }: Certificate): string {
   return subject.rdns.length > 0 ? quote(formatName(subject)) : `the certificate with serial ${serial}`;
 }
 
+export interface PathUse {
+  readonly at: Date;
+  readonly purposeOid?: string | undefined;
+  /** Takes the first certificate for a CA that others will hang from, and not for the end of the path. */
+  readonly asIssuer?: boolean | undefined;
+}
+
 /** The first rule of RFC 5280 §6.1 that a path (leaf first) breaks, in words. Signatures are not checked here. */
 export function findPathFault(
   path: readonly Certificate[],
-  at: Date,
-  purposeOid: string | undefined,
+  { at, purposeOid, asIssuer }: PathUse,
 ): string | undefined {
+  const end = asIssuer ? undefined : path[0];
   for (const [index, certificate] of path.entries()) {
     const isLeaf = index === 0;
-    const fault =
-      findDateFault(certificate, at) ??
-      findExtensionFault(certificate) ??
-      (isLeaf ? undefined : findIssuerFault(certificate, path.slice(0, index), index === path.length - 1)) ??
-      (purposeOid === undefined ? undefined : findPurposeFault(certificate, purposeOid, isLeaf));
-    if (fault) return `${describeCertificate(certificate)} ${fault}`;
-    if (isLeaf) checkKeyStrength(certificate.publicKey);
+    const fault = faultOf(
+      certificate,
+      () =>
+        findDateFault(certificate, at) ??
+        findExtensionFault(certificate) ??
+        (isLeaf ? undefined : findIssuerFault(certificate, path, end)) ??
+        (purposeOid === undefined ? undefined : findPurposeFault(certificate, purposeOid, isLeaf)) ??
+        (isLeaf ? findKeyFault(certificate) : undefined),
+    );
+    if (fault) return fault;
+  }
+  return findPolicyFault(path, end);
+}
+
+/** Names the certificate. What cannot be read fails this path, and leaves the others to be tried. */
+function faultOf(certificate: Certificate, check: () => string | undefined): string | undefined {
+  try {
+    const fault = check();
+    return fault && `${describeCertificate(certificate)} ${fault}`;
+  } catch (error) {
+    if (error instanceof DerError)
+      return `${describeCertificate(certificate)} is malformed: ${error.message}`;
+    throw error;
+  }
+}
+
+export function findKeyFault({ publicKey }: Certificate): string | undefined {
+  try {
+    checkKeyStrength(publicKey);
+    return undefined;
+  } catch (error) {
+    if (error instanceof GatewayError) return `has a key that cannot be used. ${error.message}`;
+    throw error;
+  }
+}
+
+function findPolicyFault(path: readonly Certificate[], end: Certificate | undefined): string | undefined {
+  const policies = new PolicyState();
+  for (const [depth, certificate] of path.toReversed().entries()) {
+    const isLeaf = certificate === end;
+    const fault = faultOf(certificate, () => {
+      const isRollover = !isLeaf && isSelfIssued(certificate);
+      if (policies.admit(certificate, { isAnchor: depth === 0, isLeaf, isRollover })) return undefined;
+      return "has no policy that the CAs above it allow, and an explicit certificate policy is required";
+    });
+    if (fault) return fault;
   }
   return undefined;
 }
@@ -74,34 +120,42 @@ function findExtensionFault({ extensions }: Certificate): string | undefined {
   findExtension(extensions, subjectAltName);
 
   const unknown = extensions.find(({ oid, critical }) => critical && !UNDERSTOOD_EXTENSIONS.has(oid));
-  if (unknown) return `has a critical extension that is not understood: ${extensionName(unknown.oid)}`;
-  const policyConstraints = extensions.find(({ oid }) => oid === ExtensionOid.policyConstraints);
-  if (policyConstraints && readDer(policyConstraints.value).fields().optional(contextTag(0))) {
-    return "requires an explicit certificate policy, which is not supported";
-  }
-  return undefined;
+  return unknown && `has a critical extension that is not understood: ${extensionName(unknown.oid)}`;
 }
 
-function isSelfIssued({ subject, issuer }: Certificate): boolean {
+/** Throws DerError. */
+export function isCa(certificate: Certificate): boolean {
+  // A version 1 root has no way to say that it is a CA.
+  const isBareRoot = certificate.extensions.length === 0 && isSelfIssued(certificate);
+  return isBareRoot || (findExtension(certificate.extensions, basicConstraints)?.ca ?? false);
+}
+
+export function isSelfIssued({ subject, issuer }: Certificate): boolean {
   return sameName(subject, issuer);
+}
+
+/** A renewed certificate is still the same CA. */
+export function isSameCa(left: Certificate, right: Certificate): boolean {
+  return left.publicKey.keyBytes.equals(right.publicKey.keyBytes) && sameName(left.subject, right.subject);
 }
 
 function findIssuerFault(
   ca: Certificate,
-  below: readonly Certificate[],
-  isAnchor: boolean,
+  path: readonly Certificate[],
+  end: Certificate | undefined,
 ): string | undefined {
+  const below = path.slice(0, path.indexOf(ca));
   const constraints = findExtension(ca.extensions, basicConstraints);
   // A version 1 root has no way to say that it is a CA.
-  const isBareRoot = isAnchor && ca.extensions.length === 0 && isSelfIssued(ca);
+  const isBareRoot = ca === path.at(-1) && ca.extensions.length === 0 && isSelfIssued(ca);
   if (!constraints?.ca && !isBareRoot) return "is not a CA, so it cannot issue certificates";
   if (findExtension(ca.extensions, keyUsage)?.includes("keyCertSign") === false) {
     return "lacks the keyCertSign key usage";
   }
 
   // RFC 5280 §6.1.3 (b), §6.1.4 (l): a CA's certificates for its own new keys are exempt.
-  const governed = below.filter((certificate, index) => index === 0 || !isSelfIssued(certificate));
-  const casBelow = governed.length - 1;
+  const governed = below.filter((certificate) => certificate === end || !isSelfIssued(certificate));
+  const casBelow = governed.filter((certificate) => certificate !== path[0]).length;
   if (constraints?.pathLength !== undefined && casBelow > constraints.pathLength) {
     return `has a path length of ${constraints.pathLength}, but the path has ${casBelow} more CA below it`;
   }

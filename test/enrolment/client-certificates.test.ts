@@ -24,7 +24,17 @@ import { toPem } from "../../src/x509/pem.js";
 import { algorithmIdentifier } from "../../src/x509/signature.js";
 import { allow, uniqueName } from "../support/api.js";
 import { makeCsr } from "../support/openssl.js";
-import { daysFromNow, makeCa, makeCrl, makeParty, purposes, withMirroredSignature } from "../x509/pki.js";
+import {
+  because,
+  crlNumber,
+  daysFromNow,
+  deltaOf,
+  makeCa,
+  makeCrl,
+  makeParty,
+  purposes,
+  withMirroredSignature,
+} from "../x509/pki.js";
 import { byteSequence, deviceCsr, startEst, trusting } from "./support.js";
 
 const name = "pump.example.com";
@@ -214,6 +224,38 @@ describe("a manufacturer's certificate", () => {
     },
   );
 
+  it.each(["crl", "none"])(
+    "is refused once its CA's new key lists it, with revocation %s",
+    async (revocation) => {
+      const { root, line, device, anchor, upload, trade } = await manufacturer({ revocation });
+      const next = await makeCa(`${anchor.name} line`, { issuer: root });
+      await gateway.admin.putTrustAnchor({
+        name: anchor.name,
+        certificates: anchor.certificates + next.pem,
+        revocation,
+      });
+      for (const ca of [root, line]) await upload(makeCrl(ca, []));
+      expect((await trade()).status).toBe(200);
+      await upload(makeCrl(next, [device]));
+      expect((await trade()).text).toMatch(/is listed in the CRL/);
+    },
+  );
+
+  it("follows deltas, and loses no entry when one skips a complete CRL", async () => {
+    const { root, line, device, upload, trade } = await manufacturer();
+    const numbered = (number, entries, ...more) =>
+      upload(makeCrl(line, entries, { extensions: [crlNumber(number), ...more] }));
+    await upload(makeCrl(root, []));
+    await numbered(1, [because(device, 6)]);
+    expect((await trade()).text).toMatch(/on hold/);
+    await numbered(2, [because(device, 8)], deltaOf(1));
+    expect((await trade()).status).toBe(200);
+    await numbered(4, [], deltaOf(3));
+    expect((await trade()).text).toMatch(/builds on a newer one/);
+    expect((await numbered(5, [])).crls).toHaveLength(2);
+    expect((await trade()).status).toBe(200);
+  });
+
   it("is covered only by its own partition", async () => {
     const [own, other] = [1, 2].map((part) => textName("uri", `http://maker.example/${part}.crl`));
     const { root, line, upload, trade } = await manufacturer({
@@ -231,12 +273,12 @@ describe("a manufacturer's certificate", () => {
     { defect: "a past nextUpdate", crl: (ca) => makeCrl(ca, [], { nextUpdate: daysFromNow(-1) }) },
     { defect: "a future thisUpdate", crl: (ca) => crlWith(ca, [], daysFromNow(1)) },
     {
-      defect: "a delta indicator",
+      defect: "a delta indicator but no number",
       crl: (ca) => crlWith(ca, [{ oid: "2.5.29.27", critical: true, value: der.integer(1) }]),
     },
     {
-      defect: "only some reasons",
-      crl: (ca) => crlWith(ca, [scope(der.implicit(3, der.bitString([0x40], 6)))]),
+      defect: "an unknown critical extension",
+      crl: (ca) => crlWith(ca, [{ oid: "1.2.3", critical: true, value: der.NULL }]),
     },
     { defect: "a certificate's bytes", crl: (ca) => ca.certificate.der },
     {

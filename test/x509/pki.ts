@@ -1,18 +1,25 @@
 import { readDer } from "../../src/asn1/reader.js";
+import { Tag } from "../../src/asn1/tags.js";
 import * as der from "../../src/asn1/writer.js";
 import { DAY } from "../../src/common/time.js";
 import { signObject } from "../../src/keys/signer.js";
 import { generatePrivateKey, softwareSigner } from "../../src/keys/software-signer.js";
-import { decodeCertificate, encodeCertificateBody, readCertificates } from "../../src/x509/certificate.js";
+import {
+  decodeCertificate,
+  encodeCertificateBody,
+  encodedSerial,
+  readCertificates,
+} from "../../src/x509/certificate.js";
 import {
   basicConstraints,
+  encodeExtensions,
   extKeyUsage,
   keyUsage,
   makeExtension,
   subjectKeyIdentifier,
 } from "../../src/x509/extensions.js";
 import { buildName } from "../../src/x509/name.js";
-import { AttributeOid, PurposeOid } from "../../src/x509/oids.js";
+import { AttributeOid, ExtensionOid, PurposeOid } from "../../src/x509/oids.js";
 import { toPem } from "../../src/x509/pem.js";
 import { keyIdentifier } from "../../src/x509/public-key.js";
 import { randomSerial } from "../../src/x509/serial.js";
@@ -61,18 +68,37 @@ export const makeCa = (name, { pathLength, extensions = [], ...options } = {}) =
     extensions: [caFlag(pathLength), usages("keyCertSign", "cRLSign"), ...extensions],
   });
 
-export function makeCrl(ca, revoked, { nextUpdate = daysFromNow(1), signer = ca.signer } = {}) {
+const extension = (oid, value, critical = true) => ({ oid, critical, value });
+export const crlNumber = (number) => extension(ExtensionOid.cRLNumber, der.integer(number), false);
+export const deltaOf = (base) => extension(ExtensionOid.deltaCRLIndicator, der.integer(base));
+export const crlScope = (...fields) => extension(ExtensionOid.issuingDistributionPoint, der.sequence(fields));
+/** A member of `makeCrl`'s list with a reason code. */
+export const because = (party, code) => ({
+  ...party,
+  entryExtensions: [extension(ExtensionOid.reasonCode, der.integer(code, Tag.ENUMERATED), false)],
+});
+
+export function makeCrl(
+  ca,
+  revoked,
+  { thisUpdate = daysFromNow(-2), nextUpdate = daysFromNow(1), signer = ca.signer, extensions = [] } = {},
+) {
   const algorithm = defaultSigningAlgorithm(signer.publicKey);
-  const entries = revoked.map(({ certificate }) =>
-    der.sequence([der.unsignedInteger(Buffer.from(certificate.serial, "hex")), der.time(daysFromNow(-1))]),
+  const entries = revoked.map(({ certificate, entryExtensions }) =>
+    der.sequence([
+      encodedSerial(certificate),
+      der.time(daysFromNow(-1)),
+      entryExtensions && encodeExtensions(entryExtensions),
+    ]),
   );
   const body = der.sequence([
     der.integer(1),
     algorithmIdentifier(algorithm),
     ca.certificate.subject.der,
-    der.time(daysFromNow(-2)),
+    der.time(thisUpdate),
     der.time(nextUpdate),
     entries.length > 0 ? der.sequence(entries) : undefined,
+    extensions.length > 0 ? der.explicit(0, encodeExtensions(extensions)) : undefined,
   ]);
   return signObject(signer, body, algorithm);
 }

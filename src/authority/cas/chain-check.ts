@@ -70,7 +70,7 @@ function invalidChain(reason: string): GatewayError {
   return badInput("chain_invalid", `The certificate chain is not valid: ${reason}`, { field: "chain" });
 }
 
-/** `verifyChain` takes the first certificate for a leaf. A CA needs room for leaves below it. */
+/** `verifyChain` does not count the first certificate against a path length. A CA needs room for leaves below it. */
 function findDepthFault(path: readonly Certificate[]): string | undefined {
   if (path.length > MAX_CA_LEVELS) return `it has more than ${MAX_CA_LEVELS} levels of CA`;
   const tooShort = path.find(
@@ -109,7 +109,13 @@ export function verifyCaPath({ config, now, certificate, others, ca }: PathReque
       .filter(isSelfSigned);
     if (trustAnchors.length === 0)
       throw invalidChain("it must include every CA above this one, up to the root");
-    const path = verifyChain({ leaf: certificate, intermediates: candidates, trustAnchors, at: now });
+    const path = verifyChain({
+      leaf: certificate,
+      intermediates: candidates,
+      trustAnchors,
+      at: now,
+      asIssuer: true,
+    });
 
     const isLoop = new Set(path.map(({ publicKey }) => fingerprintOf(publicKey))).size < path.length;
     const fault = isLoop ? "it passes through one key twice" : findDepthFault(path);

@@ -8,8 +8,8 @@ import {
 import { requireEntry } from "../../identity/records.js";
 import {
   certificatesOf,
-  findRevocationFault,
   knownCertificatesOf,
+  revocationCheckOf,
   TRUST_ANCHORS,
   type TrustAnchor,
   trustAnchorArn,
@@ -71,17 +71,13 @@ export async function verifyClient(
   const candidates = anchors.filter((anchor) =>
     knownCertificatesOf(anchor).some(({ subject }) => issuerNames.has(nameKey(subject))),
   );
-  const path = verifyClientPath({
-    ...check,
-    intermediates: [...candidates.flatMap((anchor) => certificatesOf(anchor).slice(1)), ...sent],
-    trustAnchors: candidates.map((anchor) => certificatesOf(anchor)[0]),
-  });
-  const top = path.at(-1) as Certificate;
-  const anchor = candidates.find((candidate) =>
-    certificatesOf(candidate)[0].der.equals(top.der),
-  ) as TrustAnchor;
-  const fault = findRevocationFault(anchor, path, now);
-  if (fault) throw certificateRefused(fault);
+  const intermediates = [...candidates.flatMap((anchor) => certificatesOf(anchor).slice(1)), ...sent];
+  const trustAnchors = candidates.map((anchor) => certificatesOf(anchor)[0]);
+  // The anchor is settled first, so that a revoked device cannot go round it to one with laxer rules.
+  const top = verifyClientPath({ ...check, intermediates, trustAnchors }).at(-1) as Certificate;
+  const anchor = candidates[trustAnchors.findIndex(({ der }) => der.equals(top.der))] as TrustAnchor;
+  const revocation = revocationCheckOf(anchor);
+  const path = verifyClientPath({ ...check, intermediates, trustAnchors: [top], revocation });
   // A manufacturer's CA may itself hold a certificate of ours, which we may have revoked.
   for (const ca of path.slice(1)) await checkedRecord(verifier, ca);
   return { certificate: leaf, issuerArn: trustAnchorArn(config, anchor.name) };

@@ -15,8 +15,6 @@ import {
   anchorFault,
   certificatesOf,
   crlsOf,
-  isCurrent,
-  isSameCa,
   knownCertificatesOf,
   readStoredCrl,
   TRUST_ANCHORS,
@@ -27,12 +25,13 @@ import {
 import type { Action } from "../../policy/index.js";
 import { entryUnreadable } from "../../store/entry-reader.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
-import { MAX_PATH_CERTIFICATES, verifyChain } from "../../x509/chain.js";
+import { chainInvalid, MAX_PATH_CERTIFICATES, validatePath } from "../../x509/chain.js";
 import { readCrls } from "../../x509/crl-reader.js";
-import { basicConstraints, findExtension } from "../../x509/extensions.js";
+import { maySignCrls } from "../../x509/crl-signer.js";
 import { formatName, sameName } from "../../x509/name.js";
-import { describeCertificate } from "../../x509/path-rules.js";
+import { describeCertificate, isCa, isSameCa, isSelfIssued } from "../../x509/path-rules.js";
 import { certificatesToPem } from "../../x509/pem.js";
+import { countEntries, isCurrent, isDelta, isNewer } from "../../x509/revocation-list.js";
 import { CAS, chainOf } from "../cas/record.js";
 import { mention } from "../iam/known-names.js";
 
@@ -40,6 +39,8 @@ type Api = typeof enrolmentEndpoints;
 type AnchorView = Output<Api["getTrustAnchor"]>;
 
 const MAX_CERTIFICATES = 5 * MAX_PATH_CERTIFICATES;
+/** How many certificates of the topmost name are tried as the anchor. */
+const MAX_ROOT_KEYS = 8;
 const MAX_CRLS = 64;
 /** Of all an anchor's CRLs together, as base64. Every instance holds them in memory. */
 const MAX_CRL_TEXT = 4 * 1024 * 1024;
@@ -52,8 +53,11 @@ function authorize(call: Call, action: Action, name: string): void {
 function warningsOn(anchor: TrustAnchor, now: Date): string[] {
   return certificatesOf(anchor).flatMap((ca) => {
     if (ca.notAfter < now) return [`${describeCertificate(ca)} expired at ${formatTime(ca.notAfter)}`];
-    const hasCrl = crlsOf(anchor).some((crl) => isSameCa(crl.signer, ca) && isCurrent(crl, now));
-    if (hasCrl || anchor.body.revocation === "none") return [];
+    const hasCrl = crlsOf(anchor).some(
+      (crl) =>
+        (sameName(crl.issuer, ca.subject) || crl.scope.isIndirect) && !isDelta(crl) && isCurrent(crl, now),
+    );
+    if (hasCrl || !isCa(ca) || anchor.body.revocation === "none") return [];
     return [`There is no current CRL from ${describeCertificate(ca)}, so all that it issued is refused`];
   });
 }
@@ -71,14 +75,23 @@ function anchorView({ config, now }: Call, anchor: TrustAnchor): AnchorView {
       issuer: formatName(crl.issuer),
       thisUpdate: formatTime(crl.thisUpdate),
       nextUpdate: formatTime(crl.nextUpdate as Date),
-      entries: crl.index.size,
+      entries: countEntries(crl),
       isCurrent: isCurrent(crl, now),
     })),
     warnings: warningsOn(anchor, now),
   };
 }
 
-/** One CA and those below it, in any order. Gives the topmost first. */
+/** Why one of the certificates has no valid path to `top`. */
+function findHierarchyFault(top: Certificate, cas: readonly Certificate[], at: Date): string | undefined {
+  for (const leaf of cas) {
+    const result = validatePath({ leaf, intermediates: cas, trustAnchors: [top], at, asIssuer: true });
+    if ("reason" in result) return result.reason;
+  }
+  return undefined;
+}
+
+/** One CA with its other keys, and the CAs and CRL signers below it, in any order. Gives the topmost first. */
 function readHierarchy(text: string, now: Date): [Certificate, ...Certificate[]] {
   const field = "certificates";
   const invalid = (detail: string): GatewayError => badInput("trust_anchor_invalid", detail, { field });
@@ -86,16 +99,19 @@ function readHierarchy(text: string, now: Date): [Certificate, ...Certificate[]]
   if (given.length > MAX_CERTIFICATES) throw invalid(`Give at most ${MAX_CERTIFICATES} certificates`);
   const cas = given.filter((ca, place) => given.findIndex(({ der }) => der.equals(ca.der)) === place);
 
-  const tops = cas.filter((ca) => !cas.some((other) => other !== ca && sameName(other.subject, ca.issuer)));
-  const [top] = tops;
-  if (!top || tops.length > 1) throw invalid("Give one CA and only CAs below it; import others separately");
-  for (const ca of cas) {
-    verifyChain({ leaf: ca, intermediates: cas, trustAnchors: [top], at: now });
-    // A version 1 root has no way to say that it is a CA.
-    const isBareRoot = ca.extensions.length === 0 && sameName(ca.subject, ca.issuer);
-    if (!isBareRoot && !findExtension(ca.extensions, basicConstraints)?.ca)
-      throw invalid(`${describeCertificate(ca)} is not a CA`);
-  }
+  // A CA that changed its key has several certificates of one name, and any of them may be the one above the others.
+  const tops = cas.filter((ca) =>
+    cas.every((other) => !sameName(other.subject, ca.issuer) || (isSelfIssued(ca) && isSelfIssued(other))),
+  );
+  const top =
+    tops.length === 1
+      ? tops[0]
+      : tops.slice(0, MAX_ROOT_KEYS).find((ca) => !findHierarchyFault(ca, cas, now));
+  if (!top) throw invalid("Give one CA and only CAs below it; import others separately");
+  const fault = findHierarchyFault(top, cas, now);
+  if (fault) throw chainInvalid(fault);
+  const stranger = cas.find((ca) => !isCa(ca) && (ca === top || !maySignCrls(ca)));
+  if (stranger) throw invalid(`${describeCertificate(stranger)} is not a CA`);
   return [top, ...cas.filter((ca) => ca !== top)];
 }
 
@@ -115,7 +131,7 @@ function checkIsNew(call: Call, { config }: ConfigEdit, name: string, cas: reado
 /** A device can send an intermediate itself, so leaving one out drops its CRL and not the trust in it. */
 function checkNoRevocationIsLost(earlier: TrustAnchor, cas: readonly Certificate[]): void {
   const held = earlier.body.crls.flatMap((crl) => readStoredCrl(crl, knownCertificatesOf(earlier)) ?? []);
-  const lost = held.find((crl) => crl.index.size > 0 && !verifyCrl(crl, cas));
+  const lost = held.find((crl) => countEntries(crl) > 0 && !verifyCrl(crl, cas));
   if (!lost) return;
   throw conflict(
     "still_in_use",
@@ -165,10 +181,17 @@ function readUploadedCrl(text: string, anchor: TrustAnchor, now: Date): AnchorCr
   }
 }
 
-function isSameSeries(left: AnchorCrl, right: AnchorCrl): boolean {
-  const scopeKey = ({ scope }: AnchorCrl): string =>
-    JSON.stringify([scope.only, scope.points.map(({ value }) => value).sort()]);
-  return isSameCa(left.signer, right.signer) && scopeKey(left) === scopeKey(right);
+/** Whether `crl` takes the place of `held`. A delta on another base does not: what that one lists could be lost. */
+function isSuccessor(crl: AnchorCrl, held: AnchorCrl): boolean {
+  return (
+    crl.series === held.series && isSameCa(crl.signer, held.signer) && crl.baseNumber === held.baseNumber
+  );
+}
+
+/** A delta whose entries are all in this complete CRL. */
+function isAbsorbed(held: AnchorCrl, crl: AnchorCrl): boolean {
+  const isRelated = crl.series === held.series && isSameCa(crl.signer, held.signer);
+  return isRelated && isDelta(held) && !isDelta(crl) && !isNewer(held, crl);
 }
 
 export function stageCrl(
@@ -179,14 +202,17 @@ export function stageCrl(
   authorize(call, "pki:PutTrustAnchor", name);
   const anchor = requireEntry(edit.config, TRUST_ANCHORS, name);
   const crl = readUploadedCrl(text, anchor, call.now);
-  const replaced = crlsOf(anchor).find((held) => isSameSeries(held, crl));
+  const replaced = crlsOf(anchor).find((held) => isSuccessor(crl, held));
   // A job may upload the same file every hour, and every version is kept for ever.
   if (replaced?.der.equals(crl.der)) return anchorView(call, anchor);
-  if (replaced && replaced.thisUpdate > crl.thisUpdate) {
+  // Some CAs start counting anew, so numbers decide only within one second.
+  const age = replaced ? replaced.thisUpdate.getTime() - crl.thisUpdate.getTime() : 0;
+  if (replaced && (age > 0 || (age === 0 && isNewer(replaced, crl)))) {
     throw conflict("crl_outdated", `The gateway has a newer CRL, of ${formatTime(replaced.thisUpdate)}`);
   }
 
-  const crls = [...crlsOf(anchor).filter((held) => held !== replaced), crl].map(({ der }) => toBase64(der));
+  const kept = crlsOf(anchor).filter((held) => held !== replaced && !isAbsorbed(held, crl));
+  const crls = [...kept, crl].map(({ der }) => toBase64(der));
   if (crls.length > MAX_CRLS || crls.join("").length > MAX_CRL_TEXT) {
     throw unusable(`a trust anchor holds at most ${MAX_CRLS} CRLs, of 3 MiB in all`);
   }

@@ -11,6 +11,7 @@ export interface TrustFlags {
   trust: string[];
   include?: string[];
   crl?: string[];
+  requireCrls?: boolean;
   at?: Date;
   purpose?: string;
   contentType?: string;
@@ -49,6 +50,7 @@ export function addTrustOptions(command: Command): Command {
     .addOption(purposeOption())
     .option("--include <file>", "untrusted certificates that the message leaves out (repeatable)", repeatable)
     .option("--crl <file>", "a current CRL to check against (repeatable)", repeatable)
+    .option("--require-crls", "refuse an intermediate CA that no --crl covers, instead of warning")
     .option("--at <time>", "check the certificates' dates at this time instead of now", time)
     .option("--content-type <oid>", "the content's type, if it is not plain data");
 }
@@ -58,6 +60,7 @@ export async function readTrust(flags: TrustFlags): Promise<VerifyOptions> {
     trustAnchors: await readCertificateFiles(flags.trust),
     certificates: await readCertificateFiles(flags.include),
     crls: await readCrlFiles(flags.crl),
+    requireCrls: flags.requireCrls,
     at: flags.at,
     purpose: flags.purpose,
     contentType: flags.contentType,

@@ -10,7 +10,7 @@ import {
 } from "../../cms/index.js";
 import { formatTime } from "../../common/time.js";
 import { formatName } from "../../x509/name.js";
-import { fields, print } from "../output.js";
+import { fields, print, remark } from "../output.js";
 import {
   addMessageOutput,
   type MessageOutput,
@@ -39,9 +39,11 @@ interface SignerSummary {
 async function verifyFile(path: string, flags: TrustFlags): Promise<VerifiedMessage & { content?: Buffer }> {
   const message = await readMessageFile(path);
   const trust = await readTrust(flags);
-  return flags.content === undefined
-    ? verifyAttached(message, trust)
-    : verifyDetached(message, streamFile(flags.content), trust);
+  return warned(
+    await (flags.content === undefined
+      ? verifyAttached(message, trust)
+      : verifyDetached(message, streamFile(flags.content), trust)),
+  );
 }
 
 function summarize({ certificate, signingTime, receiptRequest }: VerifiedSigner): SignerSummary {
@@ -64,9 +66,18 @@ function describeSigner({ subject, serial, issuer, signingTime, receiptTo }: Sig
   });
 }
 
+function warningsOf(signers: readonly VerifiedSigner[]): string[] {
+  return [...new Set(signers.flatMap(({ warnings }) => warnings))];
+}
+
+function warned<Verified extends { signers: readonly VerifiedSigner[] }>(verified: Verified): Verified {
+  for (const warning of warningsOf(verified.signers)) remark(`Warning: ${warning}`);
+  return verified;
+}
+
 function report(command: Command, what: string, signers: readonly VerifiedSigner[]): void {
   const summaries = signers.map(summarize);
-  print(command, { valid: true, signers: summaries }, () =>
+  print(command, { valid: true, signers: summaries, warnings: warningsOf(signers) }, () =>
     [`The ${what} is valid.`, ...summaries.map(describeSigner)].join("\n\n"),
   );
 }
@@ -74,11 +85,11 @@ function report(command: Command, what: string, signers: readonly VerifiedSigner
 async function verify(path: string, options: Options, command: Command): Promise<void> {
   if (options.receiptFor !== undefined) {
     const original = await readMessageFile(options.receiptFor);
-    const { signers } = await verifyReceipt(await readMessageFile(path), {
+    const verified = await verifyReceipt(await readMessageFile(path), {
       ...(await readTrust(options)),
       original,
     });
-    return report(command, "receipt", signers);
+    return report(command, "receipt", warned(verified).signers);
   }
   const { content, signers } = await verifyFile(path, options);
   if (content && options.out !== undefined) await writeOutput(options.out, content);
