@@ -33,6 +33,7 @@ export const labelSettingsSchema = z.strictObject({
   template: z.string().max(300).optional().describe("EndEntityCertificate if absent"),
   validity: z.string().max(20).optional().describe("Such as 90d; the template's default if absent"),
   values: values.describe("For the template's placeholders"),
+  copyCommonName: z.boolean().optional().describe("Add the host name or IP address in the CN to the SAN"),
   role: nameSchema
     .optional()
     .describe("The role of callers with a client certificate; if absent, the one role that trusts their CA"),

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { decisionSchema } from "../policy/index.js";
-import { apiPassthroughSchema } from "../templates/index.js";
+import { altNamesSchema, apiPassthroughSchema } from "../templates/index.js";
 import { certificateDescriptionSchema } from "../x509/description.js";
 import { SIGNING_ALGORITHMS } from "../x509/signature.js";
 import { caReferenceSchema, issuedSchema } from "./certificates.js";
@@ -17,6 +17,10 @@ export const certificateOptions = {
   validity: z.string().max(20).optional().describe("Such as 12h, 90d or 40y; 30d by default"),
   notBefore: timeSchema.optional(),
   notAfter: timeSchema.optional(),
+  altNames: altNamesSchema
+    .optional()
+    .describe("Names to add to the SAN, which policy judges like any others"),
+  copyCommonName: z.boolean().optional().describe("Add the host name or IP address in the CN to the SAN"),
   apiPassthrough: apiPassthroughSchema.optional(),
   values: z.record(z.string(), z.unknown()).optional().describe("For the template's placeholders"),
   subjectDirectoryAttributes: z.unknown().optional().describe("The SDA tree, as an object or a JSON string"),

@@ -124,7 +124,9 @@ function readSid({ reader, kind, members, path }: Source, taken: Set<string>): s
   if (typeof sid !== "string" || (kind !== "resource" && !SID.test(sid))) {
     return reader.fault(sidPath, "The Sid is not valid", "Use only the letters A to Z and digits");
   }
-  if (taken.has(sid)) reader.fault(sidPath, `The Sid ${quote(sid)} is used twice`, "Rename one");
+  // AWS takes a repeated Sid there too.
+  if (kind !== "resource" && taken.has(sid))
+    reader.fault(sidPath, `The Sid ${quote(sid)} is used twice`, "Rename one");
   taken.add(sid);
   return reader.admit(sid, sidPath) ? sid : undefined;
 }

@@ -41,6 +41,7 @@ export const templateDefinitionSchema = z.strictObject({
   subject: attributes
     .optional()
     .describe("Fixed subject attributes by short name or OID; they may hold ${placeholders}"),
+  copyCommonName: z.boolean().optional().describe("Add the host name or IP address in the CN to the SAN"),
   keyUsage: list(z.enum(KEY_USAGES)).optional(),
   extendedKeyUsage: list(purpose).optional(),
   criticalExtendedKeyUsage: z.boolean().optional(),

@@ -1,17 +1,21 @@
+import { readDer } from "../asn1/reader.js";
+import { tryDer } from "../asn1/text.js";
+import { badInput } from "../common/errors.js";
 import { floorToSecond } from "../common/time.js";
 import type { VerifiedCsr } from "../x509/csr.js";
 import type { Extension } from "../x509/extensions.js";
 import type { GeneralName } from "../x509/general-name.js";
-import type { Name } from "../x509/name.js";
+import { type Name, readName } from "../x509/name.js";
 import type { PublicKey } from "../x509/public-key.js";
+import { type AltNames, hostsInCommonNames, readAltNames, withAddedNames } from "./added-names.js";
 import { extensionsFromApi, nameFromApi } from "./api-content.js";
 import type { ApiPassthrough } from "./api-passthrough.js";
 import { fillTemplate } from "./custom-parts.js";
 import { lintExtensions } from "./lint-extensions.js";
-import { lintIdentity } from "./lint-identity.js";
+import { lintIdentity, lintServerNames } from "./lint-identity.js";
 import { lintSubject } from "./lint-names.js";
 import { lintUsages } from "./lint-usages.js";
-import { mergeExtensions } from "./merge.js";
+import { constrains, mergeExtensions } from "./merge.js";
 import { type PolicyKeys, readPolicyKeys } from "./policy-keys.js";
 import { lintSda, sdaExtension } from "./sda.js";
 import { withFixedAttributes } from "./subject.js";
@@ -21,6 +25,10 @@ import { resolveValidity, type ValidityPeriod, type ValidityRequest } from "./va
 export interface DraftRequest extends ValidityRequest {
   readonly csr: VerifiedCsr;
   readonly apiPassthrough?: ApiPassthrough | undefined;
+  /** Added to the SAN. */
+  readonly altNames?: AltNames | undefined;
+  /** Adds the host in the CN to the SAN. */
+  readonly copyCommonName?: boolean | undefined;
   readonly values?: Readonly<Record<string, unknown>> | undefined;
   /** The JSON tree or the RFC 3739 short form, as an object or as JSON text. */
   readonly subjectDirectoryAttributes?: unknown;
@@ -33,6 +41,8 @@ export interface Draft extends ValidityPeriod {
   readonly publicKey: PublicKey;
   readonly extensions: readonly Extension[];
   readonly altNames: readonly GeneralName[];
+  /** The hosts in the CN, if they were to be copied. They are among `altNames`. */
+  readonly copiedNames: readonly GeneralName[];
   readonly isCa: boolean;
   readonly pathLength: number | undefined;
   readonly policyKeys: PolicyKeys;
@@ -40,7 +50,7 @@ export interface Draft extends ValidityPeriod {
 }
 
 export function draftCertificate(template: Template, request: DraftRequest, currentTime: Date): Draft {
-  const { csr } = request;
+  const csr = template.isCa ? withSubjectAsSent(request.csr) : request.csr;
   const { publicKey } = csr;
   const { isCa, pathLength } = template;
   const now = floorToSecond(currentTime);
@@ -50,7 +60,7 @@ export function draftCertificate(template: Template, request: DraftRequest, curr
   const api = acceptedPassthrough(template, request.apiPassthrough, warnings);
   const filled = fillTemplate(template, request.values);
   const subject = withFixedAttributes(requestedSubject(csr, api, warnings), filled.subject, warnings);
-  const extensions = mergeExtensions(
+  const merged = mergeExtensions(
     {
       template,
       csr,
@@ -61,11 +71,20 @@ export function draftCertificate(template: Template, request: DraftRequest, curr
     },
     warnings,
   );
+  const templateCopies = template.custom?.definition.copyCommonName;
+  const copiedNames = templateCopies || request.copyCommonName ? hostsInCommonNames(subject, warnings) : [];
+  const extensions = withAddedNames(merged, {
+    template,
+    subject,
+    names: request.altNames ? [...copiedNames, ...readAltNames(request.altNames)] : copiedNames,
+    templatesOwn: templateCopies ? copiedNames : [],
+  });
 
   const extensionFacts = lintExtensions(extensions, isCa, warnings);
   const { altNames } = extensionFacts;
   lintSubject(subject, warnings);
   lintIdentity(template, { subject, altNames }, warnings);
+  if (!isCa) lintServerNames({ subject, altNames }, extensionFacts.purposes, warnings);
   lintUsages(extensionFacts, { isCa, algorithm: publicKey.algorithm }, warnings);
   lintSda(template, extensionFacts.directoryAttributes, warnings);
 
@@ -89,11 +108,27 @@ export function draftCertificate(template: Template, request: DraftRequest, curr
     notAfter,
     extensions: Object.freeze(extensions.map(({ extension }) => extension)),
     altNames,
+    copiedNames,
     isCa,
     pathLength,
     policyKeys: Object.freeze(readPolicyKeys(facts)),
     warnings: capped(warnings),
   });
+}
+
+/** A CA's name is never encoded anew: what it has signed already names it byte for byte. */
+function withSubjectAsSent(csr: VerifiedCsr): VerifiedCsr {
+  const { unmended } = csr.subject;
+  if (!unmended) return csr;
+  const subject = tryDer(() => readName(readDer(unmended.der)));
+  if (!subject) {
+    const detail = `A CA's subject is never mended, and this one cannot be used as it is. For a leaf: ${unmended.warnings[0]}`;
+    throw badInput("subject_invalid", detail, { field: "csr" });
+  }
+  const mends = new Set(unmended.warnings);
+  const kept =
+    "The subject is not well formed, but a CA's name is kept byte for byte; strict clients may refuse it";
+  return { ...csr, subject, warnings: [kept, ...csr.warnings.filter((warning) => !mends.has(warning))] };
 }
 
 function acceptedPassthrough(
@@ -102,12 +137,15 @@ function acceptedPassthrough(
   warnings: string[],
 ): ApiPassthrough | undefined {
   if (passesThrough(template, "api")) return api;
-  if (api?.Subject || api?.Extensions) {
-    warnings.push(
-      `Ignored apiPassthrough: ${template.name} is not an APIPassthrough or APICSRPassthrough template`,
-    );
-  }
-  return undefined;
+  if (!api?.Subject && !api?.Extensions) return undefined;
+  const kept = api.Extensions?.CustomExtensions?.filter(({ ObjectIdentifier }) =>
+    constrains(template, ObjectIdentifier),
+  );
+  const ignored = kept?.length ? "all of apiPassthrough but its constraints" : "apiPassthrough";
+  warnings.push(
+    `Ignored ${ignored}: ${template.name} is not an APIPassthrough or APICSRPassthrough template`,
+  );
+  return kept?.length ? { Extensions: { CustomExtensions: kept } } : undefined;
 }
 
 function requestedSubject(csr: VerifiedCsr, api: ApiPassthrough | undefined, warnings: string[]): Name {

@@ -1,4 +1,5 @@
 export { nameKeys } from "../policy/name-keys.js";
+export { type AltNames, altNamesSchema } from "./added-names.js";
 export { generalNameFromApi, keyUsagesFromApi, nameFromApi } from "./api-content.js";
 export {
   type ApiGeneralName,

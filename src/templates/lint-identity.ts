@@ -1,7 +1,8 @@
-import { badInput } from "../common/errors.js";
+import { badInput, quote } from "../common/errors.js";
 import type { GeneralName } from "../x509/general-name.js";
 import { attributeValues, type Name } from "../x509/name.js";
-import { AttributeOid } from "../x509/oids.js";
+import { AttributeOid, PurposeOid } from "../x509/oids.js";
+import { hostInCommonName } from "./added-names.js";
 import type { Template } from "./template.js";
 
 export interface Identity {
@@ -21,6 +22,35 @@ export function lintIdentity(template: Template, identity: Identity, warnings: s
   if (!template.identity) return;
   const fault = PROFILE_CHECKS[template.identity](identity, warnings);
   if (fault) throw badInput("identity_invalid", `${template.name} ${fault}`);
+}
+
+/** RFC 9525 §2: a TLS client no longer looks at the CN. */
+export function lintServerNames(
+  { subject, altNames }: Identity,
+  purposes: readonly string[],
+  warnings: string[],
+): void {
+  const { serverAuth, anyExtendedKeyUsage } = PurposeOid;
+  if (purposes.length > 0 && !purposes.includes(serverAuth) && !purposes.includes(anyExtendedKeyUsage))
+    return;
+  for (const commonName of attributeValues(subject, AttributeOid.CN)) {
+    if (altNames.some(({ value }) => value === commonName)) continue;
+    const host = hostInCommonName(commonName);
+    if (!host || altNames.some((name) => covers(name, host))) continue;
+    // One word, such as "alice", is taken for a host only where nothing else could name a mere server.
+    const isOneWord = !/[.:]|^localhost$/.test(host.value);
+    if (isOneWord && !(purposes.length === 1 && purposes[0] === serverAuth && altNames.length === 0))
+      continue;
+    warnings.push(
+      `The host ${quote(host.value)} is in the CN but not in the subjectAltName (SAN), so browsers and Go refuse ` +
+        `the certificate for it. Add it to the CSR, or ask with copyCommonName or altNames (--copy-cn or --${host.type})`,
+    );
+  }
+}
+
+function covers({ type, value }: GeneralName, host: GeneralName): boolean {
+  const name = value.toLowerCase();
+  return type === host.type && (name === host.value || name === host.value.replace(/^[^.]+/, "*"));
 }
 
 function hasName({ altNames }: Identity, types: readonly GeneralName["type"][]): boolean {

@@ -15,7 +15,8 @@ import { SIDE_DOORS } from "./side-doors.js";
 import { passesThrough, type Template } from "./template.js";
 
 /** `fixed` extensions are our own encoding, or were linted when their template was compiled. */
-export type Source = "fixed" | "template" | "subjectDirectoryAttributes" | "apiPassthrough" | "csr";
+export type Source =
+  "fixed" | "template" | "subjectDirectoryAttributes" | "altNames" | "apiPassthrough" | "csr";
 
 export interface SourcedExtension {
   readonly extension: Extension;
@@ -26,6 +27,7 @@ export const SOURCE_NAMES: Readonly<Record<Source, string>> = {
   fixed: "the template",
   template: "the template",
   subjectDirectoryAttributes: "the request",
+  altNames: "the request",
   apiPassthrough: "apiPassthrough",
   csr: "the CSR",
 };
@@ -39,6 +41,8 @@ export interface Offers {
   readonly api: readonly Extension[];
   readonly hasEmptySubject: boolean;
 }
+
+const LEAST_CA_USAGE = makeExtension(keyUsage, ["keyCertSign", "cRLSign"], true);
 
 /** For each extension the template wins, then the API, then the CSR. Each loser adds a warning. */
 export function mergeExtensions(offers: Offers, warnings: string[]): SourcedExtension[] {
@@ -68,6 +72,8 @@ export function mergeExtensions(offers: Offers, warnings: string[]): SourcedExte
   if (offers.sda) choose(offers.sda, "subjectDirectoryAttributes");
   for (const extension of offers.api) offer(extension, "apiPassthrough");
   for (const extension of csr.extensions) offer(extension, "csr");
+  // RFC 5280 §4.2.1.3 requires it of a CA, and the blank templates leave it to the request.
+  if (template.isCa && !chosen.has(ExtensionOid.keyUsage)) choose(LEAST_CA_USAGE, "fixed");
   return [...chosen.values()];
 }
 
@@ -75,7 +81,7 @@ function reasonToDrop(extension: Extension, source: Source, { template, csr }: O
   const { oid } = extension;
   // Also when it is OPTIONAL and left out: raw bytes would otherwise get past a policy on its values.
   if (template.custom?.extensions.some((custom) => custom.oid === oid)) return "the template defines it";
-  if (source === "csr" && oid !== ExtensionOid.subjectAltName) {
+  if (source === "csr" && oid !== ExtensionOid.subjectAltName && !constrains(template, oid)) {
     if (!passesThrough(template, "csr")) return `${template.name} does not pass CSR extensions through`;
     if (template.custom?.csrExtensions?.has(oid) === false)
       return "it is not among the template's csrExtensions";
@@ -96,12 +102,17 @@ function identifiesKey({ value }: Extension, key: PublicKey): boolean {
   return value.equals(authorityKeyIdentifier.write(keyIdentifier(key)));
 }
 
-// RFC 5280 §4.2.1.10, §4.2.1.11 and §4.2.1.14. A constraint that a client may ignore constrains nothing.
-const ALWAYS_CRITICAL: ReadonlySet<string> = new Set([
+// RFC 5280 §4.2.1.10, §4.2.1.11 and §4.2.1.14. They must be critical, or a client may ignore them.
+const CONSTRAINTS: ReadonlySet<string> = new Set([
   ExtensionOid.nameConstraints,
   ExtensionOid.policyConstraints,
   ExtensionOid.inhibitAnyPolicy,
 ]);
+
+/** Every CA template keeps these. They only narrow, and without them a CA could do more than was asked for. */
+export function constrains(template: Template, oid: string): boolean {
+  return template.isCa && CONSTRAINTS.has(oid);
+}
 
 /** The few changes that make an extension conform and can only narrow what the certificate is good for. */
 function adjust(extension: Extension, { csr, hasEmptySubject }: Offers, warnings: string[]): Extension {
@@ -109,7 +120,7 @@ function adjust(extension: Extension, { csr, hasEmptySubject }: Offers, warnings
   // RFC 5280 §4.2.1.6
   if (oid === ExtensionOid.subjectAltName && hasEmptySubject) return { ...extension, critical: true };
   if (oid === ExtensionOid.keyUsage) return fitKeyUsage(extension, csr.publicKey, warnings);
-  if (critical || !ALWAYS_CRITICAL.has(oid)) return extension;
+  if (critical || !CONSTRAINTS.has(oid)) return extension;
   warnings.push(`Marked ${extensionName(oid)} critical, as RFC 5280 requires`);
   return { ...extension, critical: true };
 }

@@ -2,6 +2,7 @@ import type { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { constructedTag, DerError, Tag } from "../asn1/tags.js";
+import { tryDer } from "../asn1/text.js";
 import { readIntegerOctets, readNull, readOid, readSmallInteger } from "../asn1/values.js";
 import type { Certificate } from "./certificate.js";
 import { type Extension, readExtensions } from "./extensions.js";
@@ -10,7 +11,7 @@ import { HASH_OIDS } from "./signature.js";
 
 export const MAX_OCSP_REQUEST_BYTES = 32 * 1024;
 export const MAX_OCSP_CERTIFICATES = 100;
-const MAX_NONCE_BYTES = 32;
+const MAX_NONCE_BYTES = 128;
 const MAX_SERIAL_BYTES = 64;
 
 const NONCE = "1.3.6.1.5.5.7.48.1.2";
@@ -35,12 +36,17 @@ function issuerId(hashOid: string, nameHash: Buffer, keyHash: Buffer): string {
   return `${hashOid}/${nameHash.toString("hex")}/${keyHash.toString("hex")}`;
 }
 
-/** Each way in which a request can name this CA. */
-export function issuerIds({ subject, publicKey }: Certificate): string[] {
+/** The part of an issuer's id that does not depend on its name. */
+export function issuerKeyId(id: string): string {
+  return id.replace(/\/.*\//, "/");
+}
+
+/** Each way in which a request can name this CA, given the encoding of its name. */
+export function issuerIds({ subject, publicKey }: Certificate, name: Buffer = subject.der): string[] {
   return Object.entries(HASH_OIDS).map(([hash, oid]) =>
     issuerId(
       oid,
-      createHash(hash).update(subject.der).digest(),
+      createHash(hash).update(name).digest(),
       createHash(hash).update(publicKey.keyBytes).digest(),
     ),
   );
@@ -107,10 +113,9 @@ function readSingleRequest(request: DerElement): CertificateId {
   };
 }
 
-// RFC 8954 §2.1. Clients from the time of RFC 2560 leave out the inner OCTET STRING.
+// RFC 9654 §2.1. Clients from the time of RFC 2560 leave out the inner OCTET STRING.
 function checkNonce(value: Buffer): void {
-  const isWrapped = value[0] === Tag.OCTET_STRING && value[1] === value.length - 2;
-  const length = isWrapped ? value.length - 2 : value.length;
+  const { length } = tryDer(() => readDer(value).expect(Tag.OCTET_STRING).content) ?? value;
   if (length < 1 || length > MAX_NONCE_BYTES)
     throw new DerError(`a nonce must be 1 to ${MAX_NONCE_BYTES} bytes`);
 }

@@ -51,7 +51,7 @@ export function keyFamily({ algorithm }: PublicKey): KeyFamily {
 }
 
 export const RSA_PSS = "1.2.840.113549.1.1.10";
-const RSA = "1.2.840.113549.1.1.1";
+export const RSA = "1.2.840.113549.1.1.1";
 const EC = "1.2.840.10045.2.1";
 
 const CURVES = new Map<string, NamedCurve & { bits: number }>([

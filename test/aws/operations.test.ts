@@ -455,6 +455,34 @@ describe("the protocol", () => {
 
 describe("settings that are kept as they were sent", () => {
   it.each([
+    ["/", "http://crl.example.com/"],
+    ["/crls/issuing/", "http://crl.example.com/crls/issuing/"],
+  ])("takes the CustomPath %s", async (CustomPath, folder) => {
+    const CrlConfiguration = { Enabled: true, CustomCname: "crl.example.com", CustomPath };
+    const ca = await createActive(sdk, { RevocationConfiguration: { CrlConfiguration } });
+    const { CertificateAuthority } = await sdk.describeCertificateAuthority(ca);
+    expect(CertificateAuthority.RevocationConfiguration.CrlConfiguration).toMatchObject(CrlConfiguration);
+    const { certificate } = await issueAndFetch(sdk, ca, makeCsr().csr);
+    expect(certificateText(certificate)).toContain(
+      `URI:${folder}${ca.CertificateAuthorityArn.split("/")[1]}.crl`,
+    );
+  });
+
+  it("takes a CA's policy that repeats a Sid", async () => {
+    const ResourceArn = (await createPending(sdk)).CertificateAuthorityArn;
+    const Principal = { AWS: ResourceArn.split(":")[4] };
+    const Statement = ["acm-pca:ListTags", "acm-pca:GetCertificate"].map((Action) => ({
+      Sid: "1",
+      Effect: "Allow",
+      Principal,
+      Action,
+      Resource: ResourceArn,
+    }));
+    await sdk.putPolicy({ ResourceArn, Policy: JSON.stringify({ Version: "2012-10-17", Statement }) });
+    expect(JSON.parse((await sdk.getPolicy({ ResourceArn })).Policy).Statement).toEqual(Statement);
+  });
+
+  it.each([
     ["a NUL in the bucket", { S3BucketName: "crls\0" }],
     ["a lone surrogate in the path", { CustomPath: "crls\ud800" }],
   ])("refuses %s, which would make the CA's record unreadable to Postgres", async (_defect, members) => {

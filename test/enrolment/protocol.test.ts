@@ -263,8 +263,12 @@ describe("serverkeygen", () => {
       );
       const opened = tryOpenssl(["cms", "-verify", "-inform", "DER", "-in", "in", "-CAfile", "chain"], {
         chain,
-        in: signed.bytes,
+        // OpenSSL wants a ContentInfo, which nested content does not have.
+        in: der.sequence([der.oid("1.2.840.113549.1.7.2"), der.explicit(0, signed.bytes)]),
       });
+      expect(openssl("cms -cmsout -print -inform DER -in in".split(" "), files)).toMatch(
+        /encryptedContentInfo:\s+contentType: pkcs7-signedData/,
+      );
       expect(opened.ok, opened.output).toBe(true);
       const privateKey = createPrivateKey({
         key: readDer(opened.bytes).children()[0].der,

@@ -1,6 +1,8 @@
+import { hash } from "node:crypto";
 import { sql } from "drizzle-orm";
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from "vitest";
 import { readDer } from "../../src/asn1/reader.js";
+import { Tag } from "../../src/asn1/tags.js";
 import * as der from "../../src/asn1/writer.js";
 import { refreshRevocationServices } from "../../src/authority/revocation/refresh.js";
 import { RESPONDERS } from "../../src/authority/revocation/responder.js";
@@ -10,6 +12,7 @@ import { readCertificates } from "../../src/x509/certificate.js";
 import { encodeExtensions } from "../../src/x509/extensions.js";
 import { startGateway } from "../support/gateway.js";
 import { makeCsr, openssl, tryOpenssl } from "../support/openssl.js";
+import { attribute, printable, rawName } from "../x509/flawed-csrs.js";
 import {
   askOcsp,
   bytesOf,
@@ -181,6 +184,35 @@ describe("GET", () => {
   });
 });
 
+describe("an issuer's name in another string type", () => {
+  /** Asks as a client would whose leaf names the issuer so. */
+  async function statusUnder(issuer, { serial }, name) {
+    const { publicKey } = readCertificates(issuer.certificate, "issuer")[0];
+    const hashes = [name, publicKey.keyBytes].map((bytes) => der.octetString(hash("sha1", bytes, "buffer")));
+    const id = der.sequence([
+      der.sequence([der.oid("1.3.14.3.2.26"), der.NULL]),
+      ...hashes,
+      der.integer(BigInt(`0x${serial}`)),
+    ]);
+    const request = [0, 1, 2, 3].reduce((inner) => der.sequence([inner]), id);
+    const response = await bytesOf(await postOcsp(gate, request));
+    const { output } = tryOpenssl("ocsp -respin response -resp_text -noverify".split(" "), { response });
+    return /Cert Status: (\w+)|Error: (\w+)/.exec(output).slice(1).join("");
+  }
+
+  it("is answered, unlike another name with the same key", async () => {
+    const issuer = await newCa(gate, { subject: { Organization: "Example", CommonName: "Spelled" } });
+    const issued = await issuer.issue();
+    const ask = (...rdns) => statusUnder(issuer, issued, rawName(...rdns));
+    const teletex = (type, text) => attribute(type, text, Tag.TELETEX_STRING);
+    expect(await ask(printable("O", "Example"), printable("CN", "Spelled"))).toBe("good");
+    expect(await ask(teletex("O", "Example"), teletex("CN", "Spelled"))).toBe("good");
+    expect(await ask(printable("O", "Example"), attribute("CN", "Other"))).toBe("unauthorized");
+    await gate.admin.revokeCertificate({ serial: issued.serial });
+    expect(await ask(printable("O", "Example"), attribute("CN", "Spelled"))).toBe("revoked");
+  });
+});
+
 describe("malformed requests", () => {
   const single = () => readDer(plainRequest()).children()[0].children()[0].children()[0].der;
   const build = ({ list = [single()], version, extensions }: Record<string, unknown>) =>
@@ -199,7 +231,7 @@ describe("malformed requests", () => {
   it("accepts what is just within each limit", async () => {
     const request = build({
       list: Array(100).fill(single()),
-      extensions: [nonce(32), { oid: "1.2.3", value: der.NULL }],
+      extensions: [nonce(128), { oid: "1.2.3", value: der.NULL }],
     });
     const answer = readAnswer({ request, response: await bytesOf(await postOcsp(gate, request)), ca });
     expect(answer).toMatchObject({ isVerified: true, statuses: Array(100).fill("good") });
@@ -215,7 +247,7 @@ describe("malformed requests", () => {
     ["101 certificates", () => build({ list: Array(101).fill(single()) })],
     ["version 2", () => build({ version: der.explicit(0, der.integer(1)) })],
     ["an empty nonce", () => build({ extensions: [nonce(0)] })],
-    ["a nonce of 33 bytes", () => build({ extensions: [nonce(33)] })],
+    ["a nonce of 129 bytes", () => build({ extensions: [nonce(129)] })],
     ["two nonces", () => build({ extensions: [nonce(8), nonce(8)] })],
     [
       "an unknown critical extension",

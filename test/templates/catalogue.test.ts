@@ -9,6 +9,7 @@ import { csrOf, draft, makeCa, pemOf, rawExtension, refusal, sign, signers, viaA
 
 const ALL = ["", "_CSRPassthrough", "_APIPassthrough", "_APICSRPassthrough"];
 const TLS = "critical Digital Signature, Key Encipherment";
+const LEAST_CA = "critical Certificate Sign, CRL Sign";
 const CA = "critical Digital Signature, Certificate Sign, CRL Sign";
 const [SERVER, CLIENT] = ["TLS Web Server Authentication", "TLS Web Client Authentication"];
 const [PPP, LAN] = ["1.3.6.1.5.5.7.3.13", "1.3.6.1.5.5.7.3.14"];
@@ -23,11 +24,21 @@ const AWS_FAMILIES = [
   ["BlankEndEntityCertificate", ALL.slice(1), "CA:FALSE"],
   ["BlankEndEntityCertificate_CriticalBasicConstraints", ALL.slice(1), "critical CA:FALSE"],
   ["RootCACertificate", ["", "_APIPassthrough"], "critical CA:TRUE", CA],
-  ["BlankRootCACertificate", ["_APIPassthrough"], "critical CA:TRUE"],
+  ["BlankRootCACertificate", ["_APIPassthrough"], "critical CA:TRUE", LEAST_CA],
   ...[0, 1, 2, 3].flatMap((length) => [
-    [`BlankRootCACertificate_PathLen${length}`, ["_APIPassthrough"], `critical CA:TRUE, pathlen:${length}`],
+    [
+      `BlankRootCACertificate_PathLen${length}`,
+      ["_APIPassthrough"],
+      `critical CA:TRUE, pathlen:${length}`,
+      LEAST_CA,
+    ],
     [`SubordinateCACertificate_PathLen${length}`, ALL, `critical CA:TRUE, pathlen:${length}`, CA],
-    [`BlankSubordinateCACertificate_PathLen${length}`, ALL.slice(1), `critical CA:TRUE, pathlen:${length}`],
+    [
+      `BlankSubordinateCACertificate_PathLen${length}`,
+      ALL.slice(1),
+      `critical CA:TRUE, pathlen:${length}`,
+      LEAST_CA,
+    ],
   ]),
 ];
 const NETWORK_FAMILIES = [

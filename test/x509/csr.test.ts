@@ -101,7 +101,6 @@ describe("readCsr", () => {
     ["a point off the curve", signed({ spki: flipBit(signer.publicKey.der, -1) }), "key_invalid"],
     ["a repeated extension", signed({ attributes: [request([usage, usage])] }), "extension_repeated"],
     ["two extension requests", signed({ attributes: [request([usage]), request([])] }), "extension_repeated"],
-    ["version 2", signed({ version: 1 }), "malformed"],
     ["a name that is not UTF-8", signed({ subject: commonName(Buffer.of(0x0c, 1, 0xff)) }), "malformed"],
     ["a name that is not text", signed({ subject: commonName(der.integer(1)) }), "malformed"],
     ["trailing bytes", Buffer.concat([encoded, Buffer.of(0)]), "malformed"],

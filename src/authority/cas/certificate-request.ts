@@ -60,7 +60,7 @@ export function caCertificateRequest(call: Call, ca: Ca, options: CaCertificateO
   const isTimed = options.validity !== undefined || options.notAfter !== undefined;
   return {
     // The parent that signed the first certificate may have changed the subject of the CSR.
-    csr: { ...readCsr(ca.body.csr), subject: identityOf(ca).subject },
+    csr: { ...readCsr(ca.body.csr), subject: identityOf(ca).subject, warnings: [] },
     ca: issuer,
     template: `${family}${limit}${passesThrough ? "_APIPassthrough" : ""}`,
     apiPassthrough: passesThrough ? { Extensions: passed } : undefined,

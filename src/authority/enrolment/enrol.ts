@@ -22,9 +22,9 @@ export function caCertificates(config: Config, label: string, now: Date): readon
 
 /** What the label and the token add to a CSR. */
 export function optionsFor({ config }: Call, { label, token }: Enrollee): Omit<IssueRequest, "csr"> {
-  const { ca, template, validity, values } = labelSettings(config, label);
+  const { ca, template, validity, values, copyCommonName } = labelSettings(config, label);
   return {
-    ...{ ca, template, validity },
+    ...{ ca, template, validity, copyCommonName },
     values: { ...token?.values, ...values },
     context: { "pki:ServerKeygen": "false", ...(token && { "pki:DeviceId": token.device }) },
   };

@@ -1,3 +1,5 @@
+import { readDer } from "../../asn1/reader.js";
+import { tryDer } from "../../asn1/text.js";
 import { badInput, forbidden, quote } from "../../common/errors.js";
 import type { Call } from "../../core/call.js";
 import { searchCertificates } from "../../store/certificates.js";
@@ -5,6 +7,7 @@ import { fillTemplate } from "../../templates/custom-parts.js";
 import type { Draft } from "../../templates/index.js";
 import { canonicalText } from "../../x509/canonical-name.js";
 import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
+import { readMendedName } from "../../x509/csr-mending.js";
 import { findExtension, subjectAltName } from "../../x509/extensions.js";
 import type { GeneralName, GeneralNameType } from "../../x509/general-name.js";
 import { formatName, type NameAttribute } from "../../x509/name.js";
@@ -43,7 +46,8 @@ export function checkBinding({ draft, request }: Proposal, token: EnrolmentToken
       refuse(`the subject also has ${attributeName(oid)}=${quote(value)}`);
   }
 
-  const fixedNames = findExtension(fixed.extensions, subjectAltName) ?? [];
+  // A copy of the CN is bound because the CN is.
+  const fixedNames = [...(findExtension(fixed.extensions, subjectAltName) ?? []), ...draft.copiedNames];
   for (const name of draft.altNames) {
     const isBound = [token.device, ...token.altNames].some((text) => isSpelledAs(name, text));
     if (!isBound && !fixedNames.some(({ der }) => der.equals(name.der)))
@@ -73,6 +77,14 @@ function namesOf({ subject, extensions }: Certificate): Named {
   return { subject, altNames: findExtension(extensions, subjectAltName) ?? [] };
 }
 
+/** An older certificate may have flaws that are now mended, and lack the copy of the CN that its label now adds. */
+function isRenewalOf(draft: Draft, held: Named): boolean {
+  const mended = tryDer(() => readMendedName(readDer(held.subject.der), "", []));
+  const altNames = [...held.altNames, ...draft.copiedNames];
+  const wanted = namesKey(draft);
+  return [held.subject, mended ?? held.subject].some((subject) => namesKey({ subject, altNames }) === wanted);
+}
+
 function describe(named: Named): string {
   const names = altNameList(named).join(", ");
   return `${quote(formatName(named.subject), 300)} with ${names ? quote(names, 300) : "no alternative names"}`;
@@ -81,7 +93,7 @@ function describe(named: Named): string {
 /** RFC 7030 §4.2.2. */
 export function checkSameNames(draft: Draft, renewed: Certificate): void {
   const held = namesOf(renewed);
-  if (namesKey(held) === namesKey(draft)) return;
+  if (isRenewalOf(draft, held)) return;
   throw badInput(
     "reenrolment_mismatch",
     `Re-enrolment keeps the subject and alternative names: ${describe(held)}, not ${describe(draft)}`,
@@ -104,8 +116,7 @@ export async function checkHasPredecessor({ gateway, caller, now }: Call, draft:
     { order: "newest", limit: MAX_CANDIDATES },
     now,
   );
-  const wanted = namesKey(draft);
-  if (rows.some(({ der, revocation }) => !revocation && namesKey(namesOf(decodeCertificate(der))) === wanted))
+  if (rows.some(({ der, revocation }) => !revocation && isRenewalOf(draft, namesOf(decodeCertificate(der)))))
     return;
   throw badInput(
     "reenrolment_mismatch",

@@ -1,6 +1,7 @@
 import type { Buffer } from "node:buffer";
 import * as der from "../../asn1/writer.js";
 import { checkRecipient, encrypt } from "../../cms/encrypt.js";
+import { ContentType, readMessage } from "../../cms/message.js";
 import { signAttached } from "../../cms/sign.js";
 import { badInput } from "../../common/errors.js";
 import type { Call } from "../../core/call.js";
@@ -59,7 +60,9 @@ async function protect(
     contentType: ASYMMETRIC_KEY_PACKAGE,
     signingTime: call.now,
   });
-  return encrypt(signed, { recipients: [recipient], cipher: "aes-256-cbc" });
+  // RFC 5652 §2: one content type nests in another bare, without a ContentInfo of its own.
+  const { type: contentType, body } = readMessage(signed, [ContentType.signedData]);
+  return encrypt(body.der, { recipients: [recipient], cipher: "aes-256-cbc", contentType });
 }
 
 export async function enrolWithNewKey(

@@ -27,6 +27,8 @@ export function toIssueRequest(options: Partial<CertificateOptions>): IssueReque
     validity: options.validity,
     notBefore: toDate(options.notBefore),
     notAfter: toDate(options.notAfter),
+    altNames: options.altNames,
+    copyCommonName: options.copyCommonName,
     apiPassthrough: options.apiPassthrough,
     values: options.values,
     subjectDirectoryAttributes: digicertForm ? digicertForm.value : options.subjectDirectoryAttributes,

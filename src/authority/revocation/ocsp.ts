@@ -1,10 +1,11 @@
 import type { Gateway } from "../../core/gateway.js";
-import { type Config, cachedPer } from "../../store/config.js";
+import type { Config } from "../../store/config.js";
 import { findImportedRevocations } from "../../store/imported-revocations.js";
 import { readStatuses, type Statuses } from "../../store/revocations.js";
-import { issuerIds, type OcspRequest } from "../../x509/ocsp-request.js";
+import type { OcspRequest } from "../../x509/ocsp-request.js";
 import type { OcspStatus } from "../../x509/ocsp-response.js";
-import { CAS, type Ca, chainOf } from "../cas/record.js";
+import type { Ca } from "../cas/record.js";
+import { issuerOf } from "./ocsp-issuer.js";
 import { type OcspAnswer, signAnswer } from "./ocsp-signing.js";
 import {
   certificateOf,
@@ -15,21 +16,6 @@ import {
   responderOf,
 } from "./responder.js";
 import { isInService, settingsHistory } from "./services.js";
-
-const idsOf = cachedPer((ca: Ca) => chainOf(ca).slice(0, 1).flatMap(issuerIds));
-
-// A deleted CA does not answer, and must not hide one that has its name and key now.
-const casByIssuerId = cachedPer((config: Config) => {
-  const present = config.list(CAS).filter(({ body }) => body.restorableUntil === undefined);
-  return new Map(present.flatMap((ca) => idsOf(ca).map((id) => [id, ca])));
-});
-
-/** One signature speaks for one CA (RFC 6960 §4.2.2.2), so a request that mixes issuers finds none. */
-function issuerOf(config: Config, { certificates }: OcspRequest): Ca | undefined {
-  const cas = casByIssuerId(config);
-  const ca = cas.get(certificates[0].issuerId);
-  return certificates.every(({ issuerId }) => cas.get(issuerId) === ca) ? ca : undefined;
-}
 
 interface Lookup {
   config: Config;

@@ -4,8 +4,8 @@ import type { CertgateClient } from "../../client/index.js";
 import { badInput, GatewayError } from "../../common/errors.js";
 import { describeWithTemplate } from "../../templates/describe-certificate.js";
 import { readAnyCertificate, type ShownCertificate } from "../../x509/any-certificate.js";
+import { readAnyCsr, type ShownCsr } from "../../x509/any-csr.js";
 import { findCertificates } from "../../x509/certificate.js";
-import { readCsr } from "../../x509/csr.js";
 import { toPem } from "../../x509/pem.js";
 import { connect } from "../connect.js";
 import { commandGroup, instant, readInputFile, wholeNumber } from "../input.js";
@@ -49,13 +49,9 @@ async function inspect(path: string, options: { template?: string }, command: Co
   );
 }
 
-function readCsrInstead(
-  bytes: Uint8Array,
-  path: string,
-  notCertificate: unknown,
-): ReturnType<typeof readCsr> {
+function readCsrInstead(bytes: Uint8Array, path: string, notCertificate: unknown): ShownCsr {
   try {
-    return readCsr(bytes);
+    return readAnyCsr(bytes);
   } catch (error) {
     if (!(error instanceof GatewayError) || error.code === "csr_is_certificate") throw notCertificate;
     throw badInput(error.code, `${path} is neither a certificate nor a usable CSR. ${error.message}`);

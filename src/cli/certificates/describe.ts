@@ -1,9 +1,8 @@
-import type { VerifiedCsr } from "../../x509/csr.js";
+import type { ShownCsr } from "../../x509/any-csr.js";
 import { describeExtension } from "../../x509/describe.js";
 import type { CertificateDescription, ExtensionDescription } from "../../x509/description.js";
 import { formatName } from "../../x509/name.js";
 import { ExtensionOid } from "../../x509/oids.js";
-import { describeKey } from "../../x509/public-key.js";
 import { fields, printable } from "../output.js";
 
 /** Their content has lines of its own above. */
@@ -61,22 +60,25 @@ export interface CsrDescription {
   key: string;
   extensions: ExtensionDescription[];
   warnings: readonly string[];
+  /** Why no certificate would be issued for it. */
+  flaw?: string | undefined;
 }
 
-export function describeCsr({ subject, publicKey, extensions, warnings }: VerifiedCsr): CsrDescription {
+export function describeCsr({ subject, key, extensions, warnings, flaw }: ShownCsr): CsrDescription {
   const described = extensions.map(describeExtension);
   return {
     type: "csr",
     subject: formatName(subject),
-    key: describeKey(publicKey),
+    key,
     extensions: described,
     warnings,
+    flaw,
   };
 }
 
-export function describeCsrText({ subject, key, extensions, warnings }: CsrDescription): string {
+export function describeCsrText({ subject, key, extensions, warnings, flaw }: CsrDescription): string {
   const summary = fields({
-    Request: "its signature is good",
+    Request: flaw === undefined ? "its signature is good" : `it would be refused. ${flaw}`,
     Subject: subject || "(empty)",
     Key: key,
     Warnings: warnings,

@@ -23,6 +23,7 @@ interface LabelOptions extends Pick<LabelSettings, "ca" | "template" | "validity
   value?: Record<string, string>;
   keyType?: keyof typeof KEY_TYPES;
   csrAttribute?: string[];
+  copyCn?: boolean;
   expectedVersion?: number;
 }
 
@@ -33,6 +34,7 @@ function describeLabel(label: Output<Api["getEstLabel"]>): string {
     Template: label.template ?? "default",
     Validity: label.validity,
     Values: label.values && JSON.stringify(label.values),
+    "Copy CN": label.copyCommonName,
     Role: label.role,
     Key: label.keySpec,
     "CSR attributes": label.csrAttributes,
@@ -42,8 +44,21 @@ function describeLabel(label: Output<Api["getEstLabel"]>): string {
 }
 
 async function putLabel(name: string, options: LabelOptions, command: Command): Promise<void> {
-  const { value: values, keyType, csrAttribute: csrAttributes, ...settings } = options;
-  const label = { name, ...settings, values, csrAttributes, keySpec: keyType && KEY_TYPES[keyType] };
+  const {
+    value: values,
+    keyType,
+    csrAttribute: csrAttributes,
+    copyCn: copyCommonName,
+    ...settings
+  } = options;
+  const label = {
+    name,
+    ...settings,
+    values,
+    csrAttributes,
+    copyCommonName,
+    keySpec: keyType && KEY_TYPES[keyType],
+  };
   print(command, await (await connect(command)).putEstLabel(label), describeLabel);
 }
 
@@ -71,6 +86,7 @@ function addLabelCommands(est: Command): void {
     .option("--template <name>", "a name or ARN; EndEntityCertificate by default")
     .option("--validity <span>", "such as 90d")
     .option("--value <name=value>", "a value for one of the template's placeholders (repeatable)", keyValue)
+    .option("--copy-cn", "add the host in a request's common name to its alternative names")
     .option("--role <name>", "the role of callers with a client certificate")
     .addOption(
       new Option("--key-type <type>", "what csrattrs asks for, and serverkeygen makes").choices(

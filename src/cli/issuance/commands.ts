@@ -5,17 +5,17 @@ import type { Command } from "commander";
 import type { CertgateClient, DryRun } from "../../client/index.js";
 import { badInput } from "../../common/errors.js";
 import { writeFileAtomically } from "../../runtime/files.js";
-import { readCsr } from "../../x509/csr.js";
-import { toPem } from "../../x509/pem.js";
 import { describeCertificateText } from "../certificates/describe.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import { instant, keyValue, readInputFile, readJsonFile } from "../input.js";
+import { instant, keyValue, readJsonFile } from "../input.js";
 import { fields, print, printable, remark } from "../output.js";
-import { addNameOptions, firstName, makeKeyAndCsr, type NameOptions } from "./local-key.js";
+import { COPY_CN_HELP, csrAndNames } from "./given-csr.js";
+import { addNameOptions, firstName, type NameOptions } from "./local-key.js";
 
 interface IssueOptions extends NameOptions {
   csr?: string;
+  copyCn?: boolean;
   template?: string;
   ca?: string;
   validity?: string;
@@ -32,21 +32,6 @@ interface IssueOptions extends NameOptions {
 }
 
 type Request = Omit<Parameters<CertgateClient["issueCertificate"]>[0], "dryRun">;
-
-async function keyAndCsr(
-  path: string | undefined,
-  options: IssueOptions,
-): Promise<{ csr: string; key?: string }> {
-  if ((path === undefined) === (firstName(options) === undefined)) {
-    throw badInput(
-      "invalid_request",
-      "Give either a CSR file, or names for a new key with --cn, --dns and the like",
-    );
-  }
-  if (path === undefined) return makeKeyAndCsr(options);
-  // Read here first, so that a private key given by mistake never leaves this machine.
-  return { csr: toPem("CERTIFICATE REQUEST", readCsr(await readInputFile(path)).der) };
-}
 
 async function buildRequest(csr: string, options: IssueOptions): Promise<Request> {
   const json = (path: string | undefined): Promise<Record<string, unknown>> | undefined =>
@@ -93,8 +78,8 @@ function describeDryRun({ explanation, draft, warnings }: DryRun): string {
 }
 
 async function issue(csrPath: string | undefined, options: IssueOptions, command: Command): Promise<void> {
-  const { csr, key } = await keyAndCsr(csrPath ?? options.csr, options);
-  const request = await buildRequest(csr, options);
+  const { csr, key, altNames } = await csrAndNames(csrPath ?? options.csr, options);
+  const request = { ...(await buildRequest(csr, options)), altNames, copyCommonName: options.copyCn };
   const client = await connect(command);
   if (options.dryRun) {
     const result = await client.issueCertificate({ ...request, dryRun: true });
@@ -102,11 +87,7 @@ async function issue(csrPath: string | undefined, options: IssueOptions, command
     return print(command, result, describeDryRun);
   }
 
-  const stem =
-    options.out ??
-    firstName(options)
-      ?.replace(/[^\w.-]+/g, "_")
-      .replace(/^[.-]+/, "_");
+  const stem = options.out ?? (key && firstName(options))?.replace(/[^\w.-]+/g, "_").replace(/^[.-]+/, "_");
   const files =
     stem === undefined ? undefined : await outputFiles(stem, { hasKey: !!key, force: !!options.force });
   const issued = await client.issueCertificate(request);
@@ -131,7 +112,8 @@ const EXAMPLES = `
 Examples:
   certgate issue --cn api.example.com --dns api.example.com
   certgate issue device.csr --template EndEntityClientAuthCertificate --validity 40y > device.pem
-  certgate issue device.csr --dry-run`;
+  certgate issue device.csr --dry-run
+  certgate issue printer.csr --copy-cn --dns printer.example.com --ip 192.0.2.7 --out printer`;
 
 export function addIssueCommands(program: Command): void {
   const command = program
@@ -140,6 +122,7 @@ export function addIssueCommands(program: Command): void {
     .argument("[csr]", "a CSR file, or - for standard input")
     .option("--csr <file>", "the same as the argument");
   addNameOptions(command)
+    .option("--copy-cn", COPY_CN_HELP)
     .option("--template <name>", "a name or ARN; EndEntityCertificate by default")
     .option("--ca <arn>", "the issuing CA, if not the default one")
     .option("--validity <span>", "such as 12h, 90d or 40y; 30d by default")

@@ -2,21 +2,12 @@ import { type Command, Option } from "commander";
 import type { Output, Params } from "../../api/endpoint.js";
 import type { policyToolEndpoints } from "../../api/policy-tools/index.js";
 import { badInput } from "../../common/errors.js";
-import { readCsr } from "../../x509/csr.js";
-import { toPem } from "../../x509/pem.js";
 import { describeCertificateText } from "../certificates/describe.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import {
-  instant,
-  keyValue,
-  readInputFile,
-  readJsonFile,
-  readTextFile,
-  repeatable,
-  wholeNumber,
-} from "../input.js";
-import { addNameOptions, firstName, makeKeyAndCsr, type NameOptions } from "../issuance/local-key.js";
+import { instant, keyValue, readJsonFile, readTextFile, repeatable, wholeNumber } from "../input.js";
+import { COPY_CN_HELP, csrAndNames } from "../issuance/given-csr.js";
+import { addNameOptions, type NameOptions } from "../issuance/local-key.js";
 import { print, table } from "../output.js";
 import { counted, printableLines } from "./text.js";
 
@@ -80,13 +71,7 @@ interface SimulateFlags
   policy?: string;
   policyName?: string;
   attach?: boolean;
-}
-
-async function csrFrom(path: string | undefined, names: NameOptions): Promise<string> {
-  // Read here first, so that a private key given by mistake never leaves this machine.
-  if (path !== undefined) return toPem("CERTIFICATE REQUEST", readCsr(await readInputFile(path)).der);
-  if (firstName(names) !== undefined) return (await makeKeyAndCsr(names)).csr;
-  throw badInput("invalid_request", "Give a CSR file, or names with --cn, --dns and the like");
+  copyCn?: boolean;
 }
 
 async function proposalFrom({
@@ -110,7 +95,10 @@ async function simulate(
   command: Command,
 ): Promise<void> {
   const { template, ca, validity, sourceIp, protocol, sessionName, sessionTag, value } = flags;
+  const request = await csrAndNames(csr, flags);
   const given = {
+    altNames: request.altNames,
+    copyCommonName: flags.copyCn,
     template,
     ca,
     validity,
@@ -124,7 +112,7 @@ async function simulate(
     ...(flags.request !== undefined && (await readJsonFile(flags.request))),
     ...Object.fromEntries(Object.entries(given).filter(([, member]) => member !== undefined)),
     principal: asPrincipal(principal),
-    csr: await csrFrom(csr, flags),
+    csr: request.csr,
     proposedPolicy: await proposalFrom(flags),
   });
   if (result.refusal) process.exitCode = Exit.failed;
@@ -205,6 +193,7 @@ export function addTrialCommands(policy: Command): void {
     .argument("<principal>", "a user's name, or role/NAME")
     .argument("[csr]", "a CSR file, or - for standard input");
   addNameOptions(simulation)
+    .option("--copy-cn", COPY_CN_HELP)
     .option("--template <name>", "as for certgate issue")
     .option("--ca <arn>", "as for certgate issue")
     .option("--validity <span>", "as for certgate issue")

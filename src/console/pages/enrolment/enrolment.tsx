@@ -34,6 +34,7 @@ const MEMBERS = {
   ca: "A CA's id or ARN; the default CA if absent.",
   validity: "Such as 90d.",
   values: "For the template's placeholders.",
+  copyCommonName: "Adds the host in a request's common name to its alternative names.",
   role: "The role of callers that bring a client certificate.",
   keySpec: "What csrattrs asks for, and serverkeygen makes.",
   csrAttributes: "What else csrattrs asks for, such as serialNumber.",

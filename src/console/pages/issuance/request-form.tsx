@@ -11,9 +11,10 @@ import { useDraft } from "../../lib/drafts.js";
 import { parseObject } from "../../lib/format.js";
 import { usePlace } from "../../lib/router.js";
 import { toast } from "../../ui/feedback.js";
-import { NameField, TextArea, TextField } from "../../ui/fields.js";
+import { Checkbox, NameField, TextArea, TextField } from "../../ui/fields.js";
 import { Disclosure } from "../../ui/layout.js";
 import { CaField } from "../cas/ca-field.js";
+import { toAltNames } from "./alt-names.js";
 import { type Placeholder, placeholdersOf, toValues, ValueFields } from "./value-fields.js";
 
 const BLANK = {
@@ -21,6 +22,8 @@ const BLANK = {
   template: "",
   ca: "",
   validity: "",
+  altNames: "",
+  copyCommonName: false,
   values: {} as Record<string, string>,
   /** In place of `values`, for someone who may not read the template. */
   valuesJson: "",
@@ -72,6 +75,8 @@ export function useRequestForm(key: string): RequestForm {
       template: fields.template.trim() || undefined,
       ca: fields.ca.trim() || undefined,
       validity: fields.validity.trim() || undefined,
+      altNames: unlessBlank(fields.altNames, toAltNames),
+      copyCommonName: fields.copyCommonName || undefined,
       values: template
         ? toValues(placeholders, fields.values)
         : unlessBlank(fields.valuesJson, (text) => parseObject(text, "Values")),
@@ -122,6 +127,18 @@ export function RequestFields({
         decodeFile={fileAsText}
         value={fields.csr}
         onChange={(text) => change({ csr: withoutPrivateKey(text) })}
+      />
+      <TextField
+        label="Add names"
+        placeholder="printer.example.com, 192.0.2.7"
+        hint="DNS names, IP addresses, URIs or e-mail addresses that the CSR lacks"
+        value={fields.altNames}
+        onChange={(altNames) => change({ altNames })}
+      />
+      <Checkbox
+        label="Add the host in the common name too"
+        value={fields.copyCommonName}
+        onChange={(copyCommonName) => change({ copyCommonName })}
       />
       <div class="field-grid">
         <CaField unset="The default CA" value={fields.ca} onChange={(ca) => change({ ca })} />

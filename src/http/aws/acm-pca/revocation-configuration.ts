@@ -45,9 +45,10 @@ function urlAt(cname: string | undefined, path: string): string | undefined {
   if (!cname) return undefined;
   if (!/^[\w.-]+(?::\d{1,5})?(?:\/[\w.~-]+)*$/.test(cname))
     throw invalid(`${quote(cname)} must be a host name, without http:// or https://`);
-  if (!/^[\w.~-]+(?:\/[\w.~-]+)*$/.test(path))
+  const segments = path.split("/").filter((segment) => segment !== "");
+  if (!segments.every((segment) => /^[\w.~!$&'()*+,;=:@-]+$/.test(segment)))
     throw invalid(`CustomPath ${quote(path)} must be like crls/issuing`);
-  return `http://${cname}/${path}`;
+  return [`http://${cname}`, ...segments].join("/");
 }
 
 /** What AWS has no member for is kept from `current`. */
@@ -82,7 +83,7 @@ export function toRevocationConfiguration({ crl, ocsp }: RevocationSettings): Re
       ExpirationInDays: crl?.validityDays,
       CrlType: crl?.partitions ? "PARTITIONED" : undefined,
       CustomCname: crlUrl?.host,
-      CustomPath: crlUrl?.pathname === "/crl" ? undefined : crlUrl?.pathname.slice(1),
+      CustomPath: crlUrl?.pathname === "/crl" ? undefined : crlUrl?.pathname.replace(/^\/(?=.)/, ""),
       CrlDistributionPointExtensionConfiguration: crl?.omitExtension ? { OmitExtension: true } : undefined,
     },
     OcspConfiguration: { Enabled: ocsp !== undefined, OcspCustomCname: ocsp?.url && new URL(ocsp.url).host },

@@ -1,0 +1,286 @@
+import { X509Certificate } from "node:crypto";
+import fc from "fast-check";
+import { describe, expect, it } from "vitest";
+import { Tag } from "../../src/asn1/tags.js";
+import { checkDer } from "../../src/asn1/values.js";
+import * as der from "../../src/asn1/writer.js";
+import { readKeyWish } from "../../src/authority/enrolment/key-request.js";
+import { GatewayError } from "../../src/common/errors.js";
+import { compilePolicy, evaluate } from "../../src/policy/index.js";
+import { readAnyCsr } from "../../src/x509/any-csr.js";
+import { decodeCsr, readCsr, readCsrInStep } from "../../src/x509/csr.js";
+import { formatName } from "../../src/x509/name.js";
+import { toPem } from "../../src/x509/pem.js";
+import { allow, deny, policyOf } from "../support/api.js";
+import { fuzz, isClearError } from "../support/fuzz.js";
+import { certificateText, makeCsr, tryOpenssl, verifyStrictly } from "../support/openssl.js";
+import { BLANK, draft, makeCa, pemOf, sign, signers } from "../templates/support.js";
+import {
+  asking,
+  attribute,
+  cmc,
+  csrAttribute,
+  dns,
+  microsoftSan,
+  pkiData,
+  printable,
+  rawCsr,
+  rawExtension,
+  rawName,
+  san,
+  signedData,
+} from "./flawed-csrs.js";
+import { derOf, flipBit, refusalOf, SAVED_FORMS, unlessRefused } from "./inputs.js";
+
+const CLIENT = "EndEntityClientAuthCertificate";
+const DATA = "1.2.840.113549.1.7.1";
+const root = await makeCa();
+const plain = await rawCsr();
+const device = attribute("CN", "device");
+const named = (...rdns) => rawCsr({ subject: rawName(...rdns) });
+const askingFor = (...extensions) => rawCsr({ attributes: [asking(...extensions)] });
+
+const { modulus, exponent } = signers.rsa.publicKey;
+function withRsaKey(parameters, numbers) {
+  const key = der.sequence(numbers.map((octets) => der.element(Tag.INTEGER, [octets])));
+  const spki = der.sequence([
+    der.sequence([der.oid("1.2.840.113549.1.1.1"), parameters]),
+    der.bitString(key),
+  ]);
+  return rawCsr({ signer: signers.rsa, spki });
+}
+const padded = (octets) => Buffer.concat([Buffer.of(0), octets]);
+const addExtensions = der.sequence([der.integer(9), der.oid("1.3.6.1.5.5.7.7.8"), der.setOf([])]);
+
+const MENDED = [
+  ["! in a PrintableString", named(printable("CN", "A1!B2")), /UTF8String/, "CN = A1!B2"],
+  ["* in a PrintableString", named(printable("CN", "*.example.com")), /UTF8String/, "CN = *.example.com"],
+  ["@ in a PrintableString", named(printable("emailAddress", "a@b.example")), /IA5String/, "a@b.example"],
+  ["letters in a NumericString", named(attribute("O", "A1", Tag.NUMERIC_STRING)), /UTF8String/, "O = A1"],
+  ["an empty attribute", named(printable("C", ""), device), /empty C/, "Subject: CN = device\n"],
+  ["an empty member of an RDN", named([attribute("O", ""), device]), /empty O/, "Subject: CN = device\n"],
+  ["an empty RDN", named([], device), /empty part/, "Subject: CN = device\n"],
+  ["an unsorted RDN", named([device, attribute("O", "x")]), /Sorted/, "O = x + CN = device"],
+  ["version 2", rawCsr({ version: 2 }), /version field is 2/, "CN = device"],
+  ["a blank alternative name", askingFor(san(dns(""), dns("a.example"))), /empty name/, "  DNS:a.example\n"],
+  ["an empty list of names", askingFor(san()), /holds no name/, "CN = device"],
+  [
+    "a flawed directory name",
+    askingFor(san(der.explicit(4, rawName(printable("O", "A&B"))))),
+    /directory name/,
+    "DirName:/O=A&B",
+  ],
+  [
+    "TRUE as 01",
+    askingFor(rawExtension("2.5.29.17", der.sequence([dns("a.example")]), Buffer.of(1, 1, 1))),
+    /critical flag/,
+    "Name: critical",
+  ],
+  ["an RSA key without NULL", withRsaKey(undefined, [padded(modulus), exponent]), /RSA key/, "2048 bit"],
+  ["a negative modulus", withRsaKey(der.NULL, [modulus, exponent]), /RSA key/, "2048 bit"],
+  ["a padded exponent", withRsaKey(der.NULL, [padded(modulus), padded(exponent)]), /RSA key/, "2048 bit"],
+  ["CMC around it", cmc([plain]), /CMC/, "CN = device"],
+  [
+    "CMC that adds extensions",
+    cmc([plain], { controls: [addExtensions] }),
+    /outside its PKCS#10/,
+    "CN = device",
+  ],
+  ["PKCS#7 around it", signedData(DATA, plain), /PKCS#7/, "CN = device"],
+  [
+    "Microsoft's SAN attribute",
+    rawCsr({ attributes: [microsoftSan("dns=secret.example")] }),
+    /SAN="dns=secret.example"/,
+    "CN = device",
+  ],
+  [
+    "extensions in two places",
+    rawCsr({
+      attributes: [
+        asking(san(dns("a.example"))),
+        csrAttribute("1.3.6.1.4.1.311.2.1.14", der.sequence([san(dns("secret.example"))])),
+      ],
+    }),
+    /Microsoft's attribute/,
+    "DNS:a.example",
+  ],
+];
+
+describe("a request with a harmless flaw", () => {
+  it.each(MENDED)("is issued despite %s, with a warning", async (_flaw, pending, warning, shown) => {
+    const input = await pending;
+    const csr = readCsr(input);
+    expect(await readCsrInStep(input)).toEqual(csr);
+    expect(readKeyWish(input).subject.der).toEqual(csr.subject.der);
+    const unsigned = draft(CLIENT, { csr });
+    expect(unsigned.warnings).toContainEqual(expect.stringMatching(warning));
+
+    const certificate = await sign(unsigned, root);
+    checkDer(certificate.der);
+    expect(certificate.publicKey.der).toEqual(signers[csr.publicKey.algorithm.toLowerCase()].publicKey.der);
+    const text = certificateText(pemOf(certificate));
+    expect(text).toContain(shown);
+    expect(text).not.toContain("secret.example");
+    expect(verifyStrictly(pemOf(certificate), pemOf(...root.chain)).output).toContain("OK");
+  });
+
+  it.each(SAVED_FORMS)("is found in CMC saved as $form", ({ save }) => {
+    expect(formatName(readCsr(save(toPem("NEW CERTIFICATE REQUEST", cmc([plain])))).subject)).toBe(
+      "CN=device",
+    );
+  });
+
+  it("is found in the CMC that OpenSSL streams, which is BER", () => {
+    const { key } = makeCsr();
+    const certificate = makeCsr({ key, args: ["-x509"] }).csr;
+    const command =
+      "cms -sign -in in -binary -nodetach -stream -outform PEM -signer certificate -inkey key -econtent_type 1.3.6.1.5.5.7.12.2";
+    const { bytes } = tryOpenssl(command.split(" "), { in: pkiData([plain]), certificate, key });
+    expect(formatName(readCsr(bytes).subject)).toBe("CN=device");
+  });
+
+  it("keeps a valid subject byte for byte, whatever its string types", async () => {
+    const subject = rawName([attribute("O", "x", Tag.TELETEX_STRING), printable("CN", "a b")]);
+    expect(readCsr(await rawCsr({ subject }))).toMatchObject({ subject: { der: subject }, warnings: [] });
+  });
+
+  it("keeps a CA's name as it came", async () => {
+    const subject = rawName(attribute("OU", ""), device);
+    const unsigned = draft("SubordinateCACertificate_PathLen0", { csr: readCsr(await rawCsr({ subject })) });
+    expect(unsigned.subject.der).toEqual(subject);
+    expect(unsigned.warnings.join()).toMatch(/kept byte for byte/);
+    expect(unsigned.warnings.join()).not.toMatch(/Left the/);
+  });
+});
+
+it.each([
+  [
+    "a PrintableString beyond ASCII",
+    named(printable("CN", "Gerät")),
+    "csr_malformed",
+    /CN: .*character sets/,
+  ],
+  ["a NUL after a name", named(printable("CN", "a.example\0.b.example")), "subject_invalid", /control/],
+  ["only empty attributes", named(attribute("CN", "")), "subject_missing", /neither/],
+  ["version 4", rawCsr({ version: 4 }), "csr_malformed", /version/],
+  ["CMC with two requests", cmc([plain, plain]), "csr_malformed", /2 requests/],
+  ["CMC with CRMF", cmc([plain], { tag: 0xa1 }), "csr_malformed", /CRMF/],
+  ["CMC with a forged request", cmc([flipBit(plain, -1)]), "csr_signature_invalid", /signature/],
+  ["a bundle of certificates", signedData(DATA), "csr_is_certificate", /not a CSR/],
+])("refuses %s", async (_defect, pending, code, message) => {
+  const input = await pending;
+  const refusal = refusalOf(() => draft(CLIENT, { csr: readCsr(input) }));
+  expect(refusal).toMatchObject({ code, message: expect.stringMatching(message) });
+});
+
+it("judges the very names that are signed, however they were written or added", async () => {
+  const texts = [
+    "a.team.example",
+    "*.team.example",
+    "db.other.example",
+    "*.other.example",
+    "a!b",
+    "",
+    "a.team.example\0",
+  ];
+  const text = fc.constantFrom(...texts);
+  const tag = fc.constantFrom(
+    Tag.UTF8_STRING,
+    Tag.PRINTABLE_STRING,
+    Tag.IA5_STRING,
+    Tag.NUMERIC_STRING,
+    Tag.TELETEX_STRING,
+  );
+  const few = (item) => fc.array(item, { maxLength: 2 });
+  const wishes = fc.record({
+    rdns: few(few(fc.tuple(fc.constantFrom("CN", "CN", "O"), text, tag))),
+    inCsr: few(text),
+    added: few(fc.constantFrom(...texts.slice(0, 4))),
+    version: fc.nat(2),
+    isWrapped: fc.boolean(),
+    copyCommonName: fc.boolean(),
+  });
+  const action = "acm-pca:IssueCertificate";
+  const allows = (statements, context) => {
+    const identity = [compilePolicy(policyOf(...statements), { name: "test" })];
+    const resource = "arn:aws:acm-pca:local:000000000000:certificate-authority/x";
+    return evaluate({ identity }, { action, resource, context }).decision === "allowed";
+  };
+  const onlyTeam = [allow(action, { "ForAllValues:StringLike": { "pki:Names": ["*:*.team.example"] } })];
+  const notOther = [
+    allow(action),
+    deny(action, { "ForAnyValue:StringLike": { "pki:Names": "*.other.example" } }),
+  ];
+
+  let signedCount = 0;
+  const property = fc.asyncProperty(
+    wishes,
+    async ({ rdns, inCsr, added, version, isWrapped, copyCommonName }) => {
+      const subject = rawName(...rdns.map((rdn) => rdn.map((member) => attribute(...member))));
+      const attributes = [asking(san(...inCsr.map(dns))), microsoftSan("dns=hidden.other.example")];
+      const request = await rawCsr({ version, subject, attributes });
+      const input = isWrapped ? cmc([request]) : request;
+      const unsigned = await unlessRefused(() =>
+        draft(BLANK, { csr: readCsr(input), altNames: { dns: added }, copyCommonName }),
+      );
+      if (!unsigned) return;
+
+      // OpenSSL, inside Node, reads what was signed.
+      const certificate = new X509Certificate((await sign(unsigned, root)).der);
+      const attributeNames = (certificate.subject ?? "")
+        .split(/\n| \+ /)
+        .map((pair) => pair.replace(/^(\w+)=/, (_, type) => `${type.toLowerCase()}:`));
+      const altNames = (certificate.subjectAltName ?? "")
+        .split(", ")
+        .map((name) => name.replace("DNS:", "dns:"));
+      const signed = [...attributeNames, ...altNames].filter(Boolean);
+      expect(unsigned.policyKeys["pki:Names"].toSorted()).toEqual(signed.toSorted());
+      expect(allows(onlyTeam, unsigned.policyKeys)).toBe(
+        signed.every((name) => name.endsWith(".team.example")),
+      );
+      expect(allows(notOther, unsigned.policyKeys)).toBe(
+        !signed.some((name) => name.endsWith(".other.example")),
+      );
+      signedCount++;
+    },
+  );
+  await fc.assert(property, { numRuns: 300 });
+  expect(signedCount).toBeGreaterThan(50);
+});
+
+describe("a request that is refused can still be shown", () => {
+  const twice = san(dns("a.example"));
+  it.each([
+    ["a bad signature", flipBit(plain, -1), "EC P-256", /signature/],
+    ["a repeated extension", askingFor(twice, twice), "EC P-256", /repeated/],
+    ["an unsupported curve", makeCsr({ subject: "/CN=device", keyType: "P-224" }).csr, "P-224", /P-224/],
+  ])("with %s", async (_defect, input, key, flaw) => {
+    const shown = readAnyCsr(await input);
+    expect(shown).toMatchObject({ key, flaw: expect.stringMatching(flaw) });
+    expect(formatName(shown.subject)).toBe("CN=device");
+  });
+});
+
+describe("a damaged request gives a clear error", async () => {
+  const isRefusal = (error) => error instanceof GatewayError && isClearError(error);
+  const others = ["rsa-pss", "ed448", "brainpoolP256r1"].map((keyType) => derOf(makeCsr({ keyType }).csr));
+  const samples = [...(await Promise.all(MENDED.map(([, input]) => input))), ...others];
+
+  it.each([readCsr, readCsrInStep, readAnyCsr, readKeyWish].map((read) => [read.name, read]))(
+    "from %s",
+    (_name, read) => fuzz(samples, read, { isClear: isRefusal }),
+  );
+
+  // A requester signs whatever it likes, so the signature guards nothing behind it.
+  it("from the templates, if it is signed afterwards", () =>
+    fuzz(
+      samples,
+      (input) => {
+        const { der, claims, warnings } = decodeCsr(input);
+        const request = { csr: { ...claims, der, warnings }, copyCommonName: true };
+        draft(BLANK, request);
+        return unlessRefused(() => draft("SubordinateCACertificate_PathLen0", request));
+      },
+      { isClear: isRefusal, runs: 600 },
+    ));
+});
