@@ -9,6 +9,7 @@ import type { Figure } from "./figure.js";
 import { measureIssuance } from "./issuance.js";
 import { measureMemory } from "./memory.js";
 import { measurePreview } from "./preview.js";
+import { measureProofs } from "./proofs.js";
 import { measureRsa } from "./rsa.js";
 import { measureScale } from "./scale.js";
 import { measureSda } from "./sda.js";
@@ -25,6 +26,7 @@ const SECTIONS: Record<string, () => Figure[] | Promise<Figure[]>> = {
   admission: measureAdmission,
   sda: measureSda,
   preview: measurePreview,
+  proofs: measureProofs,
   crl: measureCrl,
   cli: measureCli,
   workers: measureWorkers,

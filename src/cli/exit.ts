@@ -3,12 +3,21 @@ import { CertgateError } from "../client/index.js";
 import { GatewayError, messageOf } from "../common/errors.js";
 import { writeErrorLine, writeLine } from "./terminal.js";
 
-export const Exit = { failed: 1, badInput: 2, denied: 3, notFound: 4, conflict: 5, tryAgain: 6 } as const;
+export const Exit = {
+  failed: 1,
+  badInput: 2,
+  denied: 3,
+  notFound: 4,
+  conflict: 5,
+  tryAgain: 6,
+  undecided: 7,
+} as const;
 
 export const EXIT_CODES_HELP = `
 Exit codes:
   0 done   1 failed   2 bad usage or input   3 not authenticated, or denied
-  4 not found   5 conflict   6 try again: unreachable, unavailable or over a limit`;
+  4 not found   5 conflict   6 try again: unreachable, unavailable or over a limit
+  7 a proof could not be finished`;
 
 const EXIT_BY_STATUS: Readonly<Record<number, number>> = {
   0: Exit.tryAgain,

@@ -35,3 +35,9 @@ export {
   type StatementRef,
   type TemplateFacts,
 } from "./index.js";
+export {
+  type ComparisonOptions,
+  comparePolicies,
+  type ExampleRequest,
+  type PolicyComparison,
+} from "./proof/index.js";

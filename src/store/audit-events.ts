@@ -57,7 +57,7 @@ function matching(filter: EventFilter): SQL | undefined {
     when(filter.afterId, (value) => gt(id, value)),
     when(filter.throughId, (value) => lte(id, value)),
     filter.hideReads
-      ? sql`NOT (${outcome} = 'allowed' AND ${action} ~ ':(Get|List|Describe|Inspect|Simulate|Preview|Verify)')`
+      ? sql`NOT (${outcome} = 'allowed' AND ${action} ~ ':(Get|List|Describe|Inspect|Simulate|Compare|Preview|Verify)')`
       : undefined,
   );
 }

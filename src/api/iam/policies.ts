@@ -15,7 +15,7 @@ export const documentSchema = z.record(z.string(), z.unknown()).describe("An IAM
 export const contextSchema = z.record(z.string(), z.union([z.string(), z.array(z.string()).readonly()]));
 
 const scalar = z.union([z.string(), z.number(), z.boolean()]);
-const documents = z.array(documentSchema).max(100);
+export const documentsSchema = z.array(documentSchema).max(100);
 
 const policySummarySchema = z.object({
   ...savedFields,
@@ -61,10 +61,10 @@ export const policyEndpoints = {
     path: "/v1/simulate",
     summary: "Evaluate policy documents against a request; the context is taken as complete",
     input: z.strictObject({
-      policies: documents,
-      guardrails: documents.optional(),
+      policies: documentsSchema,
+      guardrails: documentsSchema.optional(),
       boundary: documentSchema.optional(),
-      sessionPolicies: documents.optional(),
+      sessionPolicies: documentsSchema.optional(),
       action: z.string().min(1).max(256),
       resource: z.string().min(1).max(2048),
       context: z

@@ -15,6 +15,7 @@ import {
   timeSchema,
 } from "../shared.js";
 import { planEndpoints, refusalSchema } from "./plans.js";
+import { proofEndpoints } from "./proofs.js";
 
 const MAX_TEXT_LENGTH = 1024 * 1024;
 // Escaping the text as a JSON string makes it longer.
@@ -238,4 +239,5 @@ export const policyToolEndpoints = {
     output: policySchema.extend({ created }),
   }),
   ...planEndpoints,
+  ...proofEndpoints,
 };

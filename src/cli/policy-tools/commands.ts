@@ -1,8 +1,9 @@
 import { type Command, Option } from "commander";
 import type { PolicyKind } from "../../policy/index.js";
-import { commandGroup } from "../input.js";
+import { commandGroup, wholeNumber } from "../input.js";
 import { writeLine } from "../terminal.js";
 import type { CheckFlags } from "./check.js";
+import type { CompareFlags } from "./compare.js";
 import { addHistoryCommands } from "./history.js";
 import { addTrialCommands } from "./trials.js";
 
@@ -33,6 +34,17 @@ export function addPolicyToolCommands(program: Command): void {
     .argument("[path]", "a folder, or one policy in it", ".")
     .action(async (path: string, flags: object, command: Command) =>
       (await import("./cases.js")).testPolicies(path, flags, command),
+    );
+  policy
+    .command("compare")
+    .description("prove that new policies allow nothing that old ones do not, with no gateway")
+    .argument("<old>", "a policy file, a folder of them, or - for standard input")
+    .argument("<new>", "the same")
+    .option("--each", "compare policy by policy, whatever else their holders have, and not as one set")
+    .option("--budget <steps>", "how long to search before giving up", wholeNumber)
+    .addHelpText("after", "\nExits with 0 for no new access, 1 for new access, and 7 if it could not decide.")
+    .action(async (existing: string, proposed: string, flags: CompareFlags, command: Command) =>
+      (await import("./compare.js")).compareFiles({ existing, proposed }, flags, command),
     );
   policy
     .command("schema")

@@ -1,6 +1,7 @@
 import { policyToolEndpoints as api } from "../../api/policy-tools/index.js";
 import { getAccessTable } from "../../authority/policy-tools/access-table.js";
 import { checkPolicyText, getVocabulary } from "../../authority/policy-tools/checks.js";
+import { comparePolicies } from "../../authority/policy-tools/comparison.js";
 import * as history from "../../authority/policy-tools/history.js";
 import { applyConfiguration, planConfiguration } from "../../authority/policy-tools/plans.js";
 import { previewPolicy } from "../../authority/policy-tools/preview.js";
@@ -16,6 +17,7 @@ export const policyToolRoutes: Route[] = [
   // Editors fetch a `$schema` without credentials, and it is the same on every gateway.
   openRoute(api.getPolicySchema, (_, { kind }) => ({ ...policyJsonSchema(kind) })),
   route(api.simulateIssuance, simulateIssuance),
+  route(api.comparePolicies, comparePolicies),
   route(api.getAccessTable, getAccessTable),
   route(api.listPolicyVersions, history.listPolicyVersions),
   route(api.diffPolicy, history.diffPolicy),

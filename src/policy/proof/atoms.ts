@@ -9,7 +9,7 @@ import type { Candidate } from "./candidate.js";
 import { type Bindings, type Combiner, combinerOf, type Need, needOf, patternsOf } from "./needs.js";
 import type { Shape, Slot } from "./slots.js";
 import { exactPattern, type OpenPattern } from "./values/open-pattern.js";
-import { actionPattern, type Matching, once, type Pattern, STRING_LIKE } from "./values/pattern.js";
+import { actionPattern, type Matching, type Pattern, STRING_LIKE } from "./values/pattern.js";
 import { foreignResourceMachine } from "./values/pieces.js";
 import type { View } from "./view.js";
 
@@ -80,13 +80,13 @@ export function resourceAtom(resources: Resources, setting: Setting): Atom {
 
 export function actionAtom(actions: Actions, slot: Slot): Atom {
   const globs = actions.patterns.map(({ value }) => parseGlob(value));
-  const patterns = once(() => globs.map((glob) => exactPattern(actionPattern(glob))));
+  const patterns = globs.map((glob) => exactPattern(actionPattern(glob)));
   return {
     slot,
     variables: [],
     size: globs.flat().length,
     holds: ({ action }) => actions.covers(action),
-    need: (wanted) => ({ of: "every", inside: wanted !== actions.negated, patterns: patterns() }),
+    need: (wanted) => ({ of: "every", inside: wanted !== actions.negated, patterns }),
   };
 }
 
@@ -96,7 +96,7 @@ export function foreignResourceAtom(principal: RequestPrincipal & { type: "AWS" 
     id: `outside ${principal.account}`,
     type: "String",
     has: (resource) => crossesAccounts({ principal, resource }),
-    machine: once(() => foreignResourceMachine(principal.account)),
+    machine: () => foreignResourceMachine(principal.account),
   };
   return {
     slot,

@@ -1,3 +1,4 @@
+import { compilePolicy } from "../compile.js";
 import type { PolicySet } from "../evaluate.js";
 import type { Policy } from "../model.js";
 import type { RequestPrincipal } from "../principals.js";
@@ -50,4 +51,23 @@ export function comparePolicies(
     };
   }
   return finish(compareSides(...sides, { budget }));
+}
+
+/**
+ * Whether `proposed` fails to deny something that `existing` denies. Whoever has an Allow for it from
+ * another policy would gain it, though the two may allow just the same on their own.
+ */
+export function compareDenies(
+  existing: readonly Policy[],
+  proposed: readonly Policy[],
+  budget?: number,
+): Work<PolicyComparison> {
+  const everything = compilePolicy(
+    { Statement: { Effect: "Allow", Action: "*", Resource: "*" } },
+    { name: "any other policy" },
+  );
+  const sideOf = (policies: readonly Policy[]): Side => ({
+    policies: { identity: [...policies, everything] },
+  });
+  return compareSides(sideOf(existing), sideOf(proposed), { budget });
 }

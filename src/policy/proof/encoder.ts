@@ -9,6 +9,7 @@ import { actionAtom, conditionAtom, foreignResourceAtom, resourceAtom } from "./
 import { type Formula, Formulas } from "./formula.js";
 import type { Query } from "./query.js";
 import { actionSlot, entryFrom, keySlot, resourceSlot, type Slot } from "./slots.js";
+import { knowsMatching } from "./values/pattern.js";
 import type { View } from "./view.js";
 import { GivingUp, type Meter } from "./work.js";
 
@@ -80,6 +81,8 @@ export class Encoder {
     if (view.isKnown(key) && variables.length === 0) {
       return this.formulas.constant(satisfies(condition.run(view.known), effect));
     }
+    if (!knowsMatching(key, condition.operator))
+      throw new GivingUp(`Proofs do not know how ${name} is matched`);
     const slot = view.isKnown(key) ? this.fixedSlot(key, name, view) : this.freeSlot(key, name);
     const makeAtom = () => conditionAtom(condition, { slot, variables, view, effect });
     return this.formulas.literal(this.signature(condition, effect, view), makeAtom);

@@ -99,7 +99,7 @@ export class EntryFinder {
   }
 
   private *value(slot: Slot, open: Needs["every"], ...further: Demand[]): Work<Outcome<string>> {
-    const demands = [...relax(open, this.meter), ...further];
+    const demands = [...(yield* relax(open, this.meter)), ...further];
     const idsOf = ({ inside, patterns }: Demand): string =>
       [inside, ...patterns.map(({ id }) => id)].join("\n");
     const id = [...new Set(demands.map(idsOf))].sort().join("\n\n");

@@ -24,7 +24,7 @@ function* findExample(query: Query, meter: Meter): Work<Outcome<ExampleRequest>>
   const outcome = yield* new Search(goal, encoder).run();
   if (outcome.result !== "found") return outcome;
 
-  const { action, resource, context } = yield* minimise(outcome.value, goal, encoder);
+  const { action, resource, context } = yield* minimise(outcome.value, goal.whole, encoder);
   const example = { action: spellAction(action), resource, context: { ...query.context, ...context } };
   return isConfirmed(query, example)
     ? found(example)

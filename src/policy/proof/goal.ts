@@ -73,11 +73,11 @@ function* allowedBy(side: Side, query: Query, encoder: Encoder): Work<Formula> {
   const everyRule = [layers.guardrail, layers.resource, layers.identity, ...layers.limits].flat();
   const crosses = encoder.crossesAccounts(principal);
   return formulas.all([
-    formulas.not(anyApplies(everyRule, "Deny")),
     formulas.any([
       formulas.all([formulas.not(crosses), granted(false)]),
       formulas.all([crosses, granted(true)]),
     ]),
+    formulas.not(anyApplies(everyRule, "Deny")),
   ]);
 }
 
@@ -94,8 +94,14 @@ function meets(requirement: Requirement, view: View, encoder: Encoder): Formula 
   return encoder.statement(statement as Statement, view);
 }
 
-/** What holds of exactly those requests that the query asks for, the constraints on its slots aside. */
-export function* goalOf(query: Query, encoder: Encoder): Work<Formula> {
+export interface Goal {
+  /** Holds of exactly those requests that the query asks for, the constraints on its slots aside. */
+  whole: Formula;
+  /** The part of it that some side refuses the request. */
+  refusal: Formula;
+}
+
+export function* goalOf(query: Query, encoder: Encoder): Work<Goal> {
   const { formulas } = encoder;
   const parts = [meets({ allOf: query.requires ?? [] }, new View({}, query), encoder)];
   for (const side of query.allowedBy) parts.push(yield* allowedBy(side, query, encoder));
@@ -103,6 +109,6 @@ export function* goalOf(query: Query, encoder: Encoder): Work<Formula> {
   const refusals: Formula[] = [];
   for (const side of query.deniedBy ?? [])
     refusals.push(formulas.not(yield* allowedBy(side, query, encoder)));
-  if (refusals.length > 0) parts.push(formulas.any(refusals));
-  return formulas.all(parts);
+  const refusal = refusals.length > 0 ? formulas.any(refusals) : formulas.constant(true);
+  return { whole: formulas.all([...parts, refusal]), refusal };
 }

@@ -1,15 +1,17 @@
-import { ANY_RUN, formatGlob, type Glob, isLiteral } from "../glob.js";
+import { formatGlob, isLiteral } from "../glob.js";
 import type { Entries } from "./candidate.js";
 import { type EntryFinder, needsOf } from "./entry-finder.js";
 import type { Literal } from "./formula.js";
 import { combinations, type Fit, guessesFor } from "./guesses.js";
 import type { Binding, Bindings } from "./needs.js";
 import { allFound, firstFound, found, NONE, type Outcome, unknown } from "./outcome.js";
+import { outlinesOf, valuesForcedBy } from "./pinning.js";
 import { ABSENT, type Entry, type Slot, singleEntry } from "./slots.js";
-import { relax } from "./values/covering.js";
 import type { Work } from "./work.js";
 
 const MAX_GUESSES = 150;
+/** Each has three cases or more, and they multiply. */
+const MAX_VARIABLES = 8;
 
 function boundTo(value: string): Binding {
   return { is: "entry", entry: singleEntry(value) };
@@ -34,6 +36,8 @@ export class Group {
   }
 
   *solve(bindings: Bindings = new Map()): Work<Outcome<Entries>> {
+    if (this.variables.length > MAX_VARIABLES)
+      return unknown(`More than ${MAX_VARIABLES} variables bear on one key`);
     const variable = this.variables[bindings.size];
     if (variable) {
       return yield* firstFound(this.casesOf(variable), (binding) =>
@@ -43,6 +47,10 @@ export class Group {
     const outcome = yield* this.fill(bindings);
     const holes = this.variables.filter((each) => bindings.get(each)?.is === "hole");
     if (holes.length === 0 || outcome.result === "none") return outcome;
+    for (const hole of holes) {
+      const forced = this.valuesForcedOn(hole, bindings);
+      if (forced) return yield* firstFound(forced, (value) => this.solveWith(hole, boundTo(value), bindings));
+    }
     return yield* this.guess(holes, bindings, outcome.result === "found" ? outcome.value : new Map());
   }
 
@@ -71,22 +79,18 @@ export class Group {
   }
 
   private casesOf(variable: Slot): Binding[] {
-    const singles = this.outlinesOf(variable).map((outline): Binding => {
+    const singles = outlinesOf(variable, this.ownLiterals(variable)).map((outline): Binding => {
       if (isLiteral(outline)) return boundTo(formatGlob(outline));
       return { is: "hole", hole: { key: variable.key as string, outline } };
     });
     return [{ is: "entry", entry: ABSENT }, ...singles, { is: "several" }];
   }
 
-  /** Globs of which any single value of the key must match one, going by the conditions on the key itself. */
-  private outlinesOf(variable: Slot): Glob[] {
-    const needs = needsOf(this.ownLiterals(variable), "single", new Map());
-    const choices = [...relax(needs?.every ?? [], this.finder.meter), ...variable.demands]
-      .filter(({ inside, patterns }) => inside && patterns.every(({ isWithinGlob }) => isWithinGlob))
-      .map(({ patterns }) => patterns.map(({ glob }) => glob as Glob));
-    const outlines = needs ? (choices.find((globs) => globs.every(isLiteral)) ?? choices[0]) : [];
-    // The empty string can pass a condition that it does not match.
-    return outlines ? [...outlines, []] : [[ANY_RUN]];
+  private valuesForcedOn(hole: Slot, bindings: Bindings): string[] | undefined {
+    const { meter } = this.finder;
+    return this.slots
+      .map((slot) => valuesForcedBy(slot, this.about(slot), { hole, bindings, meter }))
+      .find((values) => values !== undefined);
   }
 
   private *fill(bindings: Bindings): Work<Outcome<Entries>> {
@@ -98,7 +102,7 @@ export class Group {
   private fitsIn(sketch: Entries, bindings: Bindings): Fit[] {
     return [...sketch].flatMap(([slot, { shape, values }]) => {
       const { every = [], some = [] } = needsOf(this.about(slot), shape, bindings) ?? {};
-      const patterns = [...every, ...some].filter(({ inside }) => inside).flatMap((each) => each.patterns);
+      const patterns = [...every, ...some].flatMap((each) => each.patterns);
       return patterns.flatMap(({ source, isExact }) =>
         source && !isExact ? values.map((value) => ({ tokens: source.tokens, value })) : [],
       );

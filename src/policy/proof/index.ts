@@ -1,4 +1,10 @@
-export { type ComparisonOptions, comparePolicies, compareSides, type PolicyComparison } from "./compare.js";
+export {
+  type ComparisonOptions,
+  compareDenies,
+  comparePolicies,
+  compareSides,
+  type PolicyComparison,
+} from "./compare.js";
 export { DEFAULT_BUDGET, findRequest } from "./find-request.js";
 export { findPlausibleRequest, usualConstraintOn } from "./plausible.js";
 export {

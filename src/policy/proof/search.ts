@@ -2,6 +2,7 @@ import { Assumptions, type Conflict } from "./assumptions.js";
 import { Candidate, type Entries } from "./candidate.js";
 import type { Encoder } from "./encoder.js";
 import type { Formula, Junction, Literal } from "./formula.js";
+import type { Goal } from "./goal.js";
 import { Judge } from "./judge.js";
 import { allFound, found, NONE, type Outcome, unknown } from "./outcome.js";
 import { Theory, tiedTo } from "./theory.js";
@@ -24,7 +25,7 @@ const MAX_LESSONS_PER_CHOICE = 16;
  * that caused it, and the search backs up to the latest of those.
  */
 export class Search {
-  private readonly goal: Formula;
+  private readonly goal: Goal;
   private readonly encoder: Encoder;
   private readonly theory: Theory;
   private readonly assumptions = new Assumptions();
@@ -33,7 +34,7 @@ export class Search {
   private readonly lessons = new Map<Formula, Conflict[]>();
   private doubt = "The evaluator did not confirm a request that was found";
 
-  constructor(goal: Formula, encoder: Encoder) {
+  constructor(goal: Goal, encoder: Encoder) {
     this.goal = goal;
     this.encoder = encoder;
     this.theory = new Theory(encoder.meter);
@@ -43,7 +44,7 @@ export class Search {
     const { action, resource } = this.encoder;
     const start = yield* allFound([action, resource], (slot) => this.theory.anyEntry(slot));
     if (start.result !== "found") return start;
-    const end = yield* this.choose(this.goal, { judge: this.judgeOf(start.value), enforced: [] });
+    const end = yield* this.choose(this.goal.whole, { judge: this.judgeOf(start.value), enforced: [] });
     if (end instanceof Candidate) return found(end);
     return end.has("undecided") ? unknown(this.doubt) : NONE;
   }
@@ -81,10 +82,13 @@ export class Search {
     if (!("judge" in attempt)) return attempt;
 
     const { assumptions } = this;
+    const { refusal } = this.goal;
+    // Taken first, a Deny that both sides have is dismissed once, and not once for each Allow.
+    if (refusal.kind === "any" && this.isOpen(refusal)) return yield* this.branch(refusal, attempt);
     const failing = yield* attempt.judge.failing(assumptions.alternatives);
-    const open = failing.filter(({ parts }) => !parts.some((part) => assumptions.has(part)));
+    const open = failing.filter((each) => this.isOpen(each));
     if (open.length > 0) return yield* this.branch(this.narrowest(open), attempt);
-    if (attempt.judge.holds(this.goal)) return attempt.judge.candidate;
+    if (attempt.judge.holds(this.goal.whole)) return attempt.judge.candidate;
 
     // The theory could not decide. The literals that were met by luck may yet tell it enough.
     const spare = assumptions.literals.filter((literal) => !attempt.enforced.includes(literal));
@@ -122,6 +126,10 @@ export class Search {
       judge: outcome.result === "found" ? this.judgeOf([judge.candidate.entries, outcome.value]) : judge,
       enforced: [...enforced, literal],
     };
+  }
+
+  private isOpen({ parts }: Junction): boolean {
+    return !parts.some((part) => this.assumptions.has(part));
   }
 
   private narrowest(open: readonly Junction[]): Junction {

@@ -48,7 +48,7 @@ export function isSingle(shape: Shape): boolean {
   return shape === "single" || shape === "emptyString";
 }
 
-/** Outside the subject, a key is repeated by being given in two spellings, such as the tags `Team` and `team`. */
+/** Any key is repeated by being given in two spellings, as a token with the claims `Team` and `team` would. */
 function otherSpelling(name: string): string | undefined {
   const spellings = [name.toLowerCase(), name.replace(/[a-z]/g, (letter) => letter.toUpperCase())];
   return spellings.find((other) => other !== name && canonicalKey(other) === canonicalKey(name));
@@ -77,7 +77,10 @@ function shapesOf(key: string, name: string, wanted: KeyConstraint["shape"]): re
   if (wanted === "single") return SINGLE;
   if (wanted === "repeatable" || isRepeatableKey(key)) return [...SINGLE, ...repeated];
   if (wanted === "list") return LIST;
-  return keyInfo(key)?.list ? [...LIST, ...SINGLE, ...repeated] : [...SINGLE, ...LIST, ...repeated];
+  const info = keyInfo(key);
+  // The gateway spells its own keys in one way, and refuses tags and placeholders that differ only by case.
+  if (info) return info.list ? [...LIST, ...SINGLE] : [...SINGLE, ...LIST];
+  return [...SINGLE, ...LIST, ...repeated];
 }
 
 function within(...choices: (readonly Pattern[] | undefined)[]): Demand[] {

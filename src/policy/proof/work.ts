@@ -5,7 +5,7 @@ export type Work<Result> = Generator<void, Result, void>;
 export class GivingUp extends Error {}
 
 /** A few milliseconds. */
-const STEPS_PER_TURN = 20_000;
+const STEPS_PER_TURN = 10_000;
 
 /** Counts work in steps and not by the clock, so that a question has the same answer on every machine. */
 export class Meter {

@@ -5,7 +5,7 @@ import { findOperator } from "../../../src/policy/operators.js";
 import { relax } from "../../../src/policy/proof/values/covering.js";
 import { accepts, complement, intersection } from "../../../src/policy/proof/values/machine.js";
 import { isHole, openPatternOf } from "../../../src/policy/proof/values/open-pattern.js";
-import { patternOf } from "../../../src/policy/proof/values/pattern.js";
+import { endApart, patternOf } from "../../../src/policy/proof/values/pattern.js";
 import { foreignResourceMachine } from "../../../src/policy/proof/values/pieces.js";
 import { shortestWord } from "../../../src/policy/proof/values/shortest-word.js";
 import { finish, Meter } from "../../../src/policy/proof/work.js";
@@ -67,11 +67,19 @@ describe.each(KINDS)("under $key and $operators.0", ({ key, operators, prefix, t
   it("a shortest word is found whenever there is a word", () => {
     const property = fc.property(pattern, pattern, (inside, outside) => {
       const isBetween = (word) => inside.has(word) && !outside.has(word);
-      const word = finish(
+      const { result, value: word } = finish(
         shortestWord(intersection([inside.machine(), complement(outside.machine())]), unlimited()),
       );
-      if (word === undefined) expect(words.find(isBetween)).toBeUndefined();
+      if (result === "none") expect(words.find(isBetween)).toBeUndefined();
       else expect(isBetween(word)).toBe(true);
+    });
+    fc.assert(property, runs(60));
+  });
+
+  it("patterns that end apart share no value", () => {
+    const property = fc.property(pattern, pattern, (left, right) => {
+      if (endApart(left, right))
+        expect(words.find((word) => left.has(word) && right.has(word))).toBeUndefined();
     });
     fc.assert(property, runs(60));
   });
@@ -96,12 +104,14 @@ describe.each(KINDS)("under $key and $operators.0", ({ key, operators, prefix, t
           [inSyntax(edited, widely), widely],
         ];
         const [narrow, wide] = sources.map(([each, how]) => [openPatternOf(each, how)].filter(Boolean));
-        const [{ patterns: bounds }] = relax(
-          [
-            { patterns: narrow, inside: true },
-            { patterns: wide, inside: false },
-          ],
-          unlimited(),
+        const [{ patterns: bounds }] = finish(
+          relax(
+            [
+              { patterns: narrow, inside: true },
+              { patterns: wide, inside: false },
+            ],
+            unlimited(),
+          ),
         );
         for (const value of ["", ...letters, prefix]) {
           const fill = (each) =>

@@ -21,16 +21,17 @@ export function wordsOver(letters, maxLength) {
 export const product = (...lists) =>
   lists.reduce((rows, list) => rows.flatMap((row) => list.map((item) => ({ ...row, ...item }))), [{}]);
 
-/** The key absent, alone, in a list, and with two values: as a list and repeated under two spellings. */
+/** The key absent, alone, in a list, and with two values: as a list and, unless it is the gateway's, under two spellings. */
 export function everyShape(key, singles, paired = singles) {
   const pairs = paired.flatMap((first, index) => paired.slice(index).map((second) => [first, second]));
   return [
     {},
     ...singles.flatMap((value) => [{ [key]: value }, { [key]: [value] }]),
-    ...pairs.flatMap(([first, second]) => [
-      { [key]: [first, second] },
-      { [key]: first, [key.toUpperCase()]: second },
-    ]),
+    ...pairs.map((pair) => ({ [key]: pair })),
+    ...(key.startsWith("pki:") ? [] : pairs).map(([first, second]) => ({
+      [key]: first,
+      [key.toUpperCase()]: second,
+    })),
   ];
 }
 

@@ -1,8 +1,8 @@
 import { ANY_ONE, ANY_RUN, ARN_FIELDS, splitArnPattern } from "../../glob.js";
 import { HOST_AS_COMMON_NAME, HOST_NAMES_KEY, NAMES_KEY } from "../../hosts.js";
-import type { Meter } from "../work.js";
+import type { Meter, Work } from "../work.js";
 import { isHole, type OpenPattern, type OpenToken, type Source } from "./open-pattern.js";
-import { canBeInDoubt, type Demand, ignoresCase } from "./pattern.js";
+import { canBeInDoubt, type Demand, ignoresCase, onlyValueOf, type Pattern } from "./pattern.js";
 import { foldsLetterByLetter } from "./pieces.js";
 
 // Whether one pattern matches all that another does, whatever their variables are. "No" may mean "not proven".
@@ -59,7 +59,9 @@ function coversArn(wide: Spelling, narrow: Spelling): boolean {
   const shared = sharedLength(wide, narrow);
   const firstHole = narrow.findIndex(isHole);
   const bringsNoColon = (at: number): boolean =>
-    typeof narrow[at] === "string" ? narrow[at] !== ":" : at < Math.min(firstHole, narrowLast);
+    typeof narrow[at] === "string"
+      ? narrow[at] !== ":"
+      : at < narrowLast && (firstHole === -1 || at < firstHole);
   return absorbs(
     wide,
     narrow,
@@ -79,6 +81,19 @@ function staysWithinHosts(wide: Spelling, narrow: Spelling): boolean {
   return holesAreShared && HOST_AS_COMMON_NAME.test(lettersOf(narrow));
 }
 
+function edgeOf({ tokens }: Source, end: 0 | -1): string {
+  const token = tokens.at(end);
+  return typeof token === "string" ? token : "";
+}
+
+/** Rules out most pairs at a glance. */
+function endsDiffer(wide: Source, narrow: Source): boolean {
+  const [wideStart, narrowStart] = [edgeOf(wide, 0), edgeOf(narrow, 0)];
+  if (!narrowStart.startsWith(wideStart) && !wideStart.startsWith(narrowStart)) return true;
+  const [wideEnd, narrowEnd] = [edgeOf(wide, -1), edgeOf(narrow, -1)];
+  return !narrowEnd.endsWith(wideEnd) && !wideEnd.endsWith(narrowEnd);
+}
+
 function covers(wide: Source, narrow: Source, meter: Meter): boolean {
   const { key, operator, countsDoubt } = wide.matching;
   meter.spend(1);
@@ -86,6 +101,7 @@ function covers(wide: Source, narrow: Source, meter: Meter): boolean {
   if (narrow.matching.countsDoubt && !countsDoubt && canBeInDoubt(wide.matching)) return false;
 
   const foldsCase = ignoresCase(operator);
+  if (!foldsCase && endsDiffer(wide, narrow)) return false;
   const hasOwnMatching = key === HOST_NAMES_KEY || key === NAMES_KEY;
   if (foldsCase !== ignoresCase(narrow.matching.operator)) {
     if (!foldsCase || (hasOwnMatching && (narrow.matching.countsDoubt || key === NAMES_KEY))) return false;
@@ -104,13 +120,36 @@ function covers(wide: Source, narrow: Source, meter: Meter): boolean {
   return absorbs(wideSpelling, narrowSpelling, () => true);
 }
 
-/** Demands without variables, met by every value that meets the given ones. Without holes, they are the same. */
-export function relax(demands: readonly Demand<OpenPattern>[], meter: Meter): Demand[] {
-  const forbidden = demands.filter(({ inside }) => !inside).flatMap(({ patterns }) => patterns);
-  const isPossible = ({ isExact, source }: OpenPattern): boolean =>
-    isExact || !forbidden.some((other) => source && other.source && covers(other.source, source, meter));
-  return demands.map(({ patterns, inside }) => ({
-    inside,
-    patterns: patterns.filter(inside ? isPossible : ({ isExact }) => isExact).map(({ bound }) => bound),
-  }));
+function* isCovered(
+  { source, bound, isExact }: OpenPattern,
+  others: readonly Source[],
+  meter: Meter,
+): Work<boolean> {
+  // A single value is quicker to try, and only text has patterns.
+  if (!source || bound.type !== "String" || (isExact && onlyValueOf(bound) !== undefined)) return false;
+  for (const other of others) {
+    if (covers(other, source, meter)) return true;
+    if (meter.endsTurn()) yield;
+  }
+  return false;
+}
+
+/**
+ * Demands without variables, met by every value that meets the given ones; without holes, by no other.
+ * A pattern that a forbidden one covers is dropped, which also spares most searches their automata.
+ */
+export function* relax(demands: readonly Demand<OpenPattern>[], meter: Meter): Work<Demand[]> {
+  const forbidden = demands
+    .flatMap(({ patterns, inside }) => (inside ? [] : patterns))
+    .flatMap(({ source }) => source ?? []);
+  const relaxed: Demand[] = [];
+  for (const { patterns, inside } of demands) {
+    const kept: Pattern[] = [];
+    for (const pattern of patterns) {
+      const isKept = inside ? !(yield* isCovered(pattern, forbidden, meter)) : pattern.isExact;
+      if (isKept) kept.push(pattern.bound);
+    }
+    relaxed.push({ patterns: kept, inside });
+  }
+  return relaxed;
 }

@@ -3,7 +3,7 @@ import { formatGlob } from "../../glob.js";
 import { firstFound, found, NONE, type Outcome, unknown } from "../outcome.js";
 import type { Meter, Work } from "../work.js";
 import { complement, intersection, type Machine } from "./machine.js";
-import { type Demand, onlyValueOf, type Pattern, stepsToMatch } from "./pattern.js";
+import { type Demand, endApart, onlyValueOf, type Pattern, stepsToMatch } from "./pattern.js";
 import { representativesOf, respellings } from "./regions.js";
 import { samplesOf, type Taste } from "./samples.js";
 import { shortestWord } from "./shortest-word.js";
@@ -109,6 +109,8 @@ class ValueSearch {
   private *amongTexts(chosen: readonly Pattern[], avoidedSoFar: readonly Pattern[]): Work<Outcome<string>> {
     const only = chosen.map(onlyValueOf).find((value) => value !== undefined);
     if (only !== undefined) return yield* this.firstOf([only]);
+    this.meter.spend(chosen.length ** 2);
+    if (chosen.some((left) => chosen.some((right) => endApart(left, right)))) return NONE;
     const globs = chosen.flatMap(({ glob }) => (glob ? [glob] : []));
     this.meter.spend(STEPS_PER_SAMPLE * (1 + globs.length) ** 2);
     const sample = yield* this.firstOf(samplesOf(globs, this.taste));
@@ -116,9 +118,11 @@ class ValueSearch {
 
     const avoided = [...avoidedSoFar];
     for (;;) {
+      this.meter.spend([...chosen, ...avoided].reduce((sum, { id }) => sum + id.length, 0));
       const machines = [...chosen.flatMap(machineFor), ...avoided.flatMap(machineFor).map(complement)];
-      const word = yield* shortestWord(intersection(machines), this.meter);
-      if (word === undefined) return NONE;
+      const shortest = yield* shortestWord(intersection(machines), this.meter);
+      if (shortest.result !== "found") return shortest;
+      const word = shortest.value;
       if (this.meets(word, this.choices, this.forbidden)) return found(word);
 
       const has = (pattern: Pattern): boolean => this.has(pattern, word);

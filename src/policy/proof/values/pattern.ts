@@ -13,12 +13,14 @@ export interface Pattern {
   id: string;
   type: KeyType;
   has(value: string): boolean;
-  /** Text only, and not all text. */
+  /** Text only, and not all text. Made anew for each search, whose states so do not pile up. */
   machine?: (() => Machine) | undefined;
   /** What the policy wrote, for making samples and regions. */
   glob?: Glob | undefined;
   /** Every member matches `glob` as plain text. */
   isWithinGlob?: boolean;
+  /** Every member matches `glob`, or is a wildcard name for a host that does. */
+  reachesGlob?: boolean;
 }
 
 /** A value must be in one of the patterns, or in none. */
@@ -42,14 +44,6 @@ export const ANYTHING: Pattern = { id: "anything", type: "String", has: () => tr
 /** Tests of single values use a context only as a cache. */
 const NO_CONTEXT = new Context("", {});
 
-export function once<Result>(make: () => Result): () => Result {
-  let result: Result | undefined;
-  return () => {
-    result ??= make();
-    return result;
-  };
-}
-
 export function ignoresCase({ name }: Operator): boolean {
   return name.includes("IgnoreCase");
 }
@@ -64,7 +58,7 @@ export function plainPattern(glob: Glob): Pattern {
     id: JSON.stringify(glob),
     type: "String",
     has: (value) => matchGlob(glob, value),
-    machine: once(() => globMachine(glob)),
+    machine: () => globMachine(glob),
     glob,
     isWithinGlob: true,
   };
@@ -97,6 +91,15 @@ function textMachine(glob: Glob, { key, operator, countsDoubt }: Matching): Mach
   return meansHosts ? intersection([plain, hostAsCommonNameMachine()]) : plain;
 }
 
+/** A further key with a matching of its own needs its machines here before anything is proved about it. */
+export function knowsMatching(key: string, operator: Operator): boolean {
+  return (
+    key === HOST_NAMES_KEY ||
+    key === NAMES_KEY ||
+    testMakerFor(key, operator) === operator.comparison.makeTest
+  );
+}
+
 /** Whether a value that can be read may yet be in doubt. */
 export function canBeInDoubt({ key, operator }: Matching): boolean {
   return operator.comparison.type !== "String" || key === HOST_NAMES_KEY || key === NAMES_KEY;
@@ -117,11 +120,26 @@ export function patternOf(glob: Glob, matching: Matching): Pattern | undefined {
     id: JSON.stringify([key, relation, countsDoubt && canBeInDoubt(matching), glob]),
     type: isText ? "String" : type,
     has: (value) => (countsDoubt ? test(value, NO_CONTEXT) !== "no" : test(value, NO_CONTEXT) === "yes"),
-    machine: hasMachine ? once(() => textMachine(glob, matching)) : undefined,
+    machine: hasMachine ? () => textMachine(glob, matching) : undefined,
     glob,
     isWithinGlob:
       isText && !ignoresCase(operator) && (!countsDoubt || (type === "String" && key === NAMES_KEY)),
+    reachesGlob: type === "String" && !ignoresCase(operator),
   };
+}
+
+/** The text that a glob ends with, as far as no wildcard name could stand for it, and without capitals. */
+function endingOf({ glob }: Pattern): string {
+  const last = glob?.at(-1);
+  if (typeof last !== "string" || /[*?]/.test(last)) return "";
+  return last.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+}
+
+/** Whether no value is in both, going by how they end. That settles most pairs of names. */
+export function endApart(left: Pattern, right: Pattern): boolean {
+  if (!left.isWithinGlob || !(right.isWithinGlob || right.reachesGlob)) return false;
+  const [leftEnding, rightEnding] = [endingOf(left), endingOf(right)];
+  return !leftEnding.endsWith(rightEnding) && !rightEnding.endsWith(leftEnding);
 }
 
 /** Matching a glob costs, at worst, its length for each letter of the value; without a `*` far less. */

@@ -1,3 +1,4 @@
+import { found, NONE, type Outcome, unknown } from "../outcome.js";
 import type { Meter, Work } from "../work.js";
 import type { Machine, State } from "./machine.js";
 
@@ -52,15 +53,20 @@ function lettersToTry({ letters }: State, kinds: readonly Kind[]): string[] {
   return [...spares.slice(0, 1), ...letters, ...spares.slice(1)];
 }
 
-const STEPS_PER_LETTER = 4;
+const STEPS_PER_LETTER = 8;
 
-/** A shortest text that the machine accepts; undefined if there is none. */
-export function* shortestWord({ start, classes }: Machine, meter: Meter): Work<string | undefined> {
+/** Bounds the states that are in memory at once to some tens of megabytes. */
+const MAX_STEPS = 500_000;
+
+/** A shortest text that the machine accepts. */
+export function* shortestWord({ start, classes }: Machine, meter: Meter): Work<Outcome<string>> {
+  const limit = meter.used + MAX_STEPS;
   const kinds = kindsOf(classes);
   // A Map is walked in the order of insertion, and so serves as the queue too.
   const words = new Map<State, string>([[start, ""]]);
   for (const [state, word] of words) {
-    if (state.accepts) return word;
+    if (state.accepts) return found(word);
+    if (meter.used > limit) return unknown("is compared with patterns that overlap in too many ways");
     if (state.isSettled) continue;
     const letters = lettersToTry(state, kinds);
     meter.spend(letters.length * (STEPS_PER_LETTER + state.weight));
@@ -70,5 +76,5 @@ export function* shortestWord({ start, classes }: Machine, meter: Meter): Work<s
     }
     if (meter.endsTurn()) yield;
   }
-  return undefined;
+  return NONE;
 }
