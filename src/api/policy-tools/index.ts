@@ -16,6 +16,7 @@ import {
 } from "../shared.js";
 import { planEndpoints, refusalSchema } from "./plans.js";
 import { proofEndpoints } from "./proofs.js";
+import { newAccessSchema, reachEndpoints } from "./reach.js";
 
 const MAX_TEXT_LENGTH = 1024 * 1024;
 // Escaping the text as a JSON string makes it longer.
@@ -69,6 +70,7 @@ const previewSchema = z.object({
   withheld: z.boolean().describe("The lists are empty because you lack pki:ListAuditEvents"),
   lockout: z.boolean().describe("Saving would be refused, as it would lock out the last admin"),
   refusal: refusalSchema.optional().describe("Why saving would be refused: a lockout, or your own boundary"),
+  newAccess: newAccessSchema.describe("What it grants, whether or not anyone has asked for that"),
   currentVersion: z
     .int()
     .describe("What it was compared with; 0 for a new policy. Save with this as expectedVersion"),
@@ -240,4 +242,5 @@ export const policyToolEndpoints = {
   }),
   ...planEndpoints,
   ...proofEndpoints,
+  ...reachEndpoints,
 };

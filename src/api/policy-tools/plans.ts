@@ -5,6 +5,7 @@ import { documentSchema } from "../iam/policies.js";
 import { roleEndpoints } from "../iam/roles.js";
 import { policyNames, userEndpoints } from "../iam/users.js";
 import { nameSchema } from "../shared.js";
+import { assertionResultSchema, assertionsSchema, newAccessSchema } from "./reach.js";
 
 const MAX_ENTRIES = 1000;
 const MAX_BODY_BYTES = 8 * 1024 * 1024;
@@ -16,8 +17,8 @@ export const ENTRY_SCHEMAS = {
   policies: documentSchema,
   templates: templateDefinitionSchema,
   groups: userEndpoints.putGroup.input.omit(ADDRESSING),
-  users: userEndpoints.putUser.input.omit(ADDRESSING),
-  roles: roleEndpoints.putRole.input.omit(ADDRESSING),
+  users: userEndpoints.putUser.input.omit({ ...ADDRESSING, release: true }),
+  roles: roleEndpoints.putRole.input.omit({ ...ADDRESSING, release: true }),
 };
 
 export type Section = keyof typeof ENTRY_SCHEMAS;
@@ -66,8 +67,14 @@ export const planEndpoints = {
     path: "/v1/plan",
     summary: "See what applying these policies, templates, groups, users, roles and guardrails would change",
     maxBodyBytes: MAX_BODY_BYTES,
-    input: desiredSchema,
-    output: planSchema.extend({ refusals: z.array(refusalSchema).describe("Why applying it would fail") }),
+    input: desiredSchema.extend({
+      assertions: assertionsSchema.default([]).describe("To prove of the result"),
+    }),
+    output: planSchema.extend({
+      refusals: z.array(refusalSchema).describe("Why applying it would fail"),
+      newAccess: newAccessSchema,
+      assertions: z.array(assertionResultSchema),
+    }),
   }),
   applyConfiguration: endpoint({
     method: "POST",

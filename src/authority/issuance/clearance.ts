@@ -31,14 +31,26 @@ export function clearWithCa(call: Call, proposal: Proposal, grant: Grant): Clear
   const { request, draft } = proposal;
   refuseLookAlike(call, draft);
   const ca = requireCa(proposal.access.resource);
-  const algorithm = request.signingAlgorithm ?? ca.body.signingAlgorithm;
+  const { content, algorithm, crlPartition } = contentUnderCa(call, ca, {
+    draft,
+    algorithm: request.signingAlgorithm,
+  });
+  return { proposal, grant, ca, content, algorithm, crlPartition };
+}
+
+/** What the CA would sign for a draft. Throws if it would not. Nothing can be signed with this alone. */
+export function contentUnderCa(
+  call: Call,
+  ca: Ca,
+  { draft, algorithm = ca.body.signingAlgorithm }: { draft: Draft; algorithm?: SigningAlgorithm | undefined },
+): Pick<Clearance, "content" | "algorithm" | "crlPartition"> {
   const serial = randomSerial();
 
   if (draft.template.isRoot) {
     checkOwnRootCertificate(call, ca, draft);
     checkAlgorithm(draft.publicKey, algorithm);
     const content = completeDraft(draft, { selfSigned: true }, serial);
-    return { proposal, grant, ca, content, algorithm, crlPartition: undefined };
+    return { content, algorithm, crlPartition: undefined };
   }
 
   const chain = chainOf(ca);
@@ -55,7 +67,7 @@ export function clearWithCa(call: Call, proposal: Proposal, grant: Grant): Clear
     { selfSigned: false, chain, crlUrl, ocspUrl, caIssuersUrl, isCaName },
     serial,
   );
-  return { proposal, grant, ca, content, algorithm, crlPartition };
+  return { content, algorithm, crlPartition };
 }
 
 // Terraform retries on this sentence, so its wording is part of the protocol.

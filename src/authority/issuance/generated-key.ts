@@ -50,7 +50,7 @@ export async function generateKey(call: Call, given: KeyRequest): Promise<Genera
 const NO_BYTES = Buffer.alloc(0);
 
 /** Has the algorithm and size of the key to come, which is all that policies see of it. */
-function standInFor(spec: KeySpec): PublicKey {
+export function standInFor(spec: KeySpec): PublicKey {
   const empty = { der: NO_BYTES, keyBytes: NO_BYTES };
   if (spec === "ED25519") return { ...empty, algorithm: "Ed25519", bits: 256 };
   const bits = Number(/\d{3,}/.exec(spec));

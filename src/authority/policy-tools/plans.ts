@@ -1,19 +1,25 @@
 import { hash } from "node:crypto";
 import type { Input, Output } from "../../api/endpoint.js";
 import { type planEndpoints, SECTIONS } from "../../api/policy-tools/plans.js";
+import type { Assertion, AssertionResult, NewAccess } from "../../api/policy-tools/reach.js";
 import { conflict, GatewayError, quote } from "../../common/errors.js";
 import { canonicalJson } from "../../common/json.js";
 import { Call } from "../../core/call.js";
 import type { ConfigEdit } from "../../core/edit.js";
 import { WHOLE_GATEWAY } from "../../core/judge.js";
 import { SINGLETON } from "../../identity/records.js";
+import { finishInTurns } from "../../policy/proof/index.js";
 import type { Config } from "../../store/config.js";
 import { diffJson } from "./json-diff.js";
 import { MANAGED, MANAGED_GUARDRAILS, type Managed, type Prunable } from "./managed-kinds.js";
+import { proveAssertions } from "./proofs/assertions.js";
+import { estateOf } from "./proofs/estate.js";
+import { newAccessBy } from "./proofs/new-access.js";
+import { Sight } from "./proofs/sight.js";
 import { refusalOf, refusalsOfEdit, scratchEdit } from "./what-if.js";
 
 type Api = typeof planEndpoints;
-type Desired = Input<Api["planConfiguration"]>;
+type Desired = Omit<Input<Api["planConfiguration"]>, "assertions">;
 type PlanView = Output<Api["applyConfiguration"]>;
 
 /** One entry's change. A side that does not exist is undefined. */
@@ -113,14 +119,42 @@ function stageStep(call: Call, edit: ConfigEdit, step: Step): void {
   }
 }
 
-export function planConfiguration(call: Call, desired: Desired): Output<Api["planConfiguration"]> {
+async function assertionsOn(
+  call: Call,
+  { config }: ConfigEdit,
+  assertions: readonly Assertion[],
+): Promise<AssertionResult[]> {
+  if (assertions.length === 0) return [];
+  call.authorize({ action: "pki:WhoCan", resource: WHOLE_GATEWAY });
+  const sight = new Sight(call);
+  return finishInTurns(proveAssertions(estateOf(call, config, sight), assertions, sight));
+}
+
+export async function planConfiguration(
+  call: Call,
+  { assertions, ...desired }: Input<Api["planConfiguration"]>,
+): Promise<Output<Api["planConfiguration"]>> {
   const plan = makePlan(call, desired);
   // This call is never settled, or the audit log would show changes that nobody made.
   const { gateway, origin, now, config, caller } = call;
   const rehearsal = new Call({ gateway, origin, now, config, caller, isConfirmed: true });
   const edit = scratchEdit(call);
   const refusals = plan.steps.flatMap((step) => refusalOf(() => stageStep(rehearsal, edit, step)) ?? []);
-  return { ...planView(plan), refusals: refusals.length > 0 ? refusals : refusalsOfEdit(call, edit) };
+  if (refusals.length === 0) refusals.push(...refusalsOfEdit(call, edit));
+  if (refusals.length > 0) {
+    const newAccess = {
+      result: "unknown",
+      gains: [],
+      reason: "The plan would be refused",
+    } satisfies NewAccess;
+    return { ...planView(plan), refusals, newAccess, assertions: [] };
+  }
+  return {
+    ...planView(plan),
+    refusals,
+    newAccess: edit.isEmpty ? { result: "noNewAccess", gains: [] } : await newAccessBy(call, edit),
+    assertions: await assertionsOn(call, edit, assertions),
+  };
 }
 
 export async function applyConfiguration(

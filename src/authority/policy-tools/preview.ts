@@ -9,6 +9,7 @@ import { POLICIES } from "../../identity/records.js";
 import { explain, type RequestContext } from "../../policy/index.js";
 import { type RecordedRequest, readRecordedRequests } from "../../store/recorded-requests.js";
 import { policyResource } from "../iam/policies.js";
+import { newAccessBy } from "./proofs/new-access.js";
 import { Replay, type Replayed } from "./replay.js";
 import { refusalsOfEdit, withProposal } from "./what-if.js";
 
@@ -140,6 +141,7 @@ export async function previewPolicy(call: Call, input: Input<Preview>): Promise<
     withheld,
     lockout: refusals.some(({ code }) => code === "lockout_prevented"),
     refusal: refusals[0],
+    newAccess: await newAccessBy(call, edit, name),
     currentVersion: edit.base.get(POLICIES, name)?.version ?? 0,
   };
 }

@@ -5,7 +5,9 @@ import { compilePolicy, type PolicyCaseResult, runPolicyCases } from "../../poli
 import { Exit } from "../exit.js";
 import { readJsonFile } from "../input.js";
 import { print, printable } from "../output.js";
+import { proveFolder } from "./assertions.js";
 import { aboutFile, type EntryFile, entryName, isFolder, scanFolder } from "./folder.js";
+import { assertionLines } from "./proof-text.js";
 import { counted } from "./text.js";
 
 interface Suite {
@@ -68,17 +70,27 @@ function describeSuite({ name, error, cases }: SuiteResult): string[] {
 
 export async function testPolicies(path: string, _options: object, command: Command): Promise<void> {
   const suites = await findSuites(path);
+  const assertions = (await isFolder(path)) ? await proveFolder(await scanFolder(path)) : [];
   // Or a wrong path would pass in CI for ever.
-  if (!suites.some(({ cases }) => cases))
+  if (assertions.length === 0 && !suites.some(({ cases }) => cases))
     throw badInput("cases_missing", `Found no NAME.cases.json for ${path}`);
   const items: SuiteResult[] = [];
   for (const suite of suites) items.push(await runSuite(suite));
 
-  const cases = items.flatMap((suite) => suite.cases);
-  const passed = cases.filter((each) => each.passed).length;
-  const failed = cases.length - passed + items.filter(({ error }) => error !== undefined).length;
+  const outcomes = [
+    ...items.flatMap(({ cases }) => cases.map(({ passed }) => passed)),
+    ...assertions.map(({ result }) => result === "holds"),
+  ];
+  const passed = outcomes.filter(Boolean).length;
+  const failed = outcomes.length - passed + items.filter(({ error }) => error !== undefined).length;
   if (failed > 0) process.exitCode = Exit.failed;
-  print(command, { passed, failed, items }, () =>
-    [...items.flatMap(describeSuite), `${passed} passed, ${failed} failed`].map(printable).join("\n"),
+  print(command, { passed, failed, items, assertions }, () =>
+    [
+      ...items.flatMap(describeSuite),
+      ...assertions.flatMap(assertionLines),
+      `${passed} passed, ${failed} failed`,
+    ]
+      .map(printable)
+      .join("\n"),
   );
 }

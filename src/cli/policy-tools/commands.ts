@@ -6,6 +6,7 @@ import type { CheckFlags } from "./check.js";
 import type { CompareFlags } from "./compare.js";
 import { addHistoryCommands } from "./history.js";
 import { addTrialCommands } from "./trials.js";
+import { addWhoCanCommand } from "./who-can.js";
 
 function kindOption(): Option {
   return new Option("--kind <kind>", "identity by default").choices(["identity", "resource", "trust"]);
@@ -30,7 +31,7 @@ export function addPolicyToolCommands(program: Command): void {
     );
   policy
     .command("test")
-    .description("run the cases kept beside each policy, with no gateway")
+    .description("run each policy's cases and prove the folder's assertions, with no gateway")
     .argument("[path]", "a folder, or one policy in it", ".")
     .action(async (path: string, flags: object, command: Command) =>
       (await import("./cases.js")).testPolicies(path, flags, command),
@@ -54,6 +55,7 @@ export function addPolicyToolCommands(program: Command): void {
       const { policyJsonSchema } = await import("../../policy/index.js");
       writeLine(JSON.stringify(policyJsonSchema(kind), null, 2));
     });
+  addWhoCanCommand(policy);
   addTrialCommands(policy);
   addHistoryCommands(policy);
 }

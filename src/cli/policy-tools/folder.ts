@@ -2,6 +2,7 @@ import { readdir, stat } from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { z } from "zod";
 import { ENTRY_SCHEMAS, guardrailsFileSchema, SECTIONS, type Section } from "../../api/policy-tools/plans.js";
+import { type Assertion, assertionsFileSchema } from "../../api/policy-tools/reach.js";
 import { nameSchema } from "../../api/shared.js";
 import { badInput, GatewayError, messageOf } from "../../common/errors.js";
 import { decodeTextLeniently } from "../../common/text.js";
@@ -19,6 +20,7 @@ export interface ConfigFolder {
   /** Named as the policy that they test. */
   cases: EntryFile[];
   guardrails: string | undefined;
+  assertions: string | undefined;
 }
 
 const CASES = /\.cases\.json$/i;
@@ -27,6 +29,7 @@ const COMPANION = /\.(cases|schema|values|sda)\.json$/i;
 /** Meant as an entry, surely; passing over it would leave it unsaved, or have it pruned. */
 const NEARLY_JSON = /\.(ya?ml|json[c5]|json\.txt)$/i;
 const GUARDRAILS_FILE = "guardrails.json";
+const ASSERTIONS_FILE = "assertions.json";
 
 export async function isFolder(path: string): Promise<boolean> {
   return (await stat(path).catch(() => undefined))?.isDirectory() ?? false;
@@ -82,9 +85,18 @@ async function pathsInSection(folder: string): Promise<string[]> {
   return paths;
 }
 
+async function isPolicyFile(path: string): Promise<boolean> {
+  return /"Statement"\s*:/.test(decodeTextLeniently(await readInputFile(path)));
+}
+
+/** In a folder of policies, one may be called `assertions`. */
+async function assertionsAmong(path: string | undefined): Promise<string | undefined> {
+  return path !== undefined && !(await isPolicyFile(path)) ? path : undefined;
+}
+
 async function refuseStrayPolicies(paths: readonly string[]): Promise<void> {
   for (const path of paths.filter(isEntryFile)) {
-    if (/"Statement"\s*:/.test(decodeTextLeniently(await readInputFile(path)))) {
+    if (await isPolicyFile(path)) {
       throw misplaced(path, "beside folders such as roles/ or templates/, a policy belongs in policies/");
     }
   }
@@ -101,7 +113,12 @@ export async function scanFolder(folder: string): Promise<ConfigFolder> {
     if (path !== undefined) paths.set(section, await pathsInSection(path));
   }
   const isFlat = paths.size === 0;
-  if (isFlat) paths.set("policies", await pathsInSection(folder));
+  const assertions = await assertionsAmong(named(ASSERTIONS_FILE));
+  if (isFlat)
+    paths.set(
+      "policies",
+      (await pathsInSection(folder)).filter((path) => path !== assertions),
+    );
   else await refuseStrayPolicies(top);
 
   const entries = Object.fromEntries(
@@ -112,6 +129,7 @@ export async function scanFolder(folder: string): Promise<ConfigFolder> {
     entries: entries as ConfigFolder["entries"],
     cases: cases.map((path) => ({ name: entryName(path), path })),
     guardrails: isFlat ? undefined : named(GUARDRAILS_FILE),
+    assertions,
   };
 }
 
@@ -146,4 +164,8 @@ export async function readDesiredState({ entries, guardrails }: ConfigFolder): P
   }
   if (guardrails !== undefined) state.guardrails = await readChecked(guardrailsFileSchema, guardrails);
   return state as DesiredState;
+}
+
+export async function readAssertions({ assertions }: ConfigFolder): Promise<Assertion[]> {
+  return assertions === undefined ? [] : (await readChecked(assertionsFileSchema, assertions)).assertions;
 }

@@ -10,7 +10,8 @@ import { readTextFile } from "../input.js";
 import { print, remark, wantsJson } from "../output.js";
 import { writeErrorLine, writeLine } from "../terminal.js";
 import { checkOnGateway, findingLines } from "./findings.js";
-import { type DesiredState, readDesiredState, scanFolder } from "./folder.js";
+import { type DesiredState, readAssertions, readDesiredState, scanFolder } from "./folder.js";
+import { assertionLines, newAccessLines } from "./proof-text.js";
 import { counted, printableLines } from "./text.js";
 
 type Plan = Output<(typeof planEndpoints)["planConfiguration"]>;
@@ -44,7 +45,7 @@ async function makePlan(path: string, { prune = [] }: PlanFlags, command: Comman
   }
   const desired = { ...(await readDesiredState(folder)), prune };
   const client = await connect(command);
-  const plan = await client.planConfiguration(desired);
+  const plan = await client.planConfiguration({ ...desired, assertions: await readAssertions(folder) });
 
   const changed = new Set(plan.changes.filter(({ kind }) => kind === "policy").map(({ name }) => name));
   const planned = new Set(plan.changes.filter(({ kind }) => kind === "template").map(({ name }) => name));
@@ -60,23 +61,30 @@ async function makePlan(path: string, { prune = [] }: PlanFlags, command: Comman
   return { client, desired, plan };
 }
 
-function describePlan({ planId, changes, unchanged, refusals }: Plan): string {
-  if (changes.length === 0) return `No changes; ${unchanged} unchanged`;
+function describePlan({ planId, changes, unchanged, refusals, newAccess, assertions }: Plan): string {
+  const proved = assertions.flatMap(assertionLines);
+  if (changes.length === 0)
+    return printableLines([...proved, `No changes; ${unchanged} unchanged`].join("\n"));
   const count = (action: string): string =>
     `${changes.filter((change) => change.action === action).length} to ${action}`;
   return printableLines(
     [
       ...changes.map(({ action, kind, name, diff }) => `${action} ${kind} ${name}\n${diff}`),
+      ...(refusals.length > 0 ? [] : newAccessLines(newAccess)),
+      ...proved,
       `Plan ${planId}: ${["create", "update", "delete"].map(count).join(", ")}, ${unchanged} unchanged`,
       ...refusals.map(({ code, detail }) => `Refused: ${detail} [${code}]`),
     ].join("\n"),
   );
 }
 
+function isRefused({ refusals, assertions }: Plan): boolean {
+  return refusals.length > 0 || assertions.some(({ result }) => result !== "holds");
+}
+
 async function plan(path: string, flags: PlanFlags, command: Command): Promise<void> {
   const { plan: result } = await makePlan(path, flags, command);
-  if (result.refusals.length > 0 || (flags.failOnChange && result.changes.length > 0))
-    process.exitCode = Exit.failed;
+  if (isRefused(result) || (flags.failOnChange && result.changes.length > 0)) process.exitCode = Exit.failed;
   print(command, result, describePlan);
 }
 
@@ -102,8 +110,8 @@ async function apply(path: string, flags: ApplyFlags, command: Command): Promise
       "That plan is not today's, which changes nothing. It was applied already, or the folder or --prune differs",
     );
   }
-  if (shown.refusals.length > 0) process.exitCode = Exit.failed;
-  if (shown.refusals.length > 0 || shown.changes.length === 0) return print(command, shown, describePlan);
+  if (isRefused(shown)) process.exitCode = Exit.failed;
+  if (isRefused(shown) || shown.changes.length === 0) return print(command, shown, describePlan);
 
   (wantsJson(command) ? writeErrorLine : writeLine)(describePlan(shown));
   if (!flags.yes && flags.plan === undefined && !(await isConfirmed())) {

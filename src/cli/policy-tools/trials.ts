@@ -9,13 +9,13 @@ import { instant, keyValue, readJsonFile, readTextFile, repeatable, wholeNumber 
 import { COPY_CN_HELP, csrAndNames } from "../issuance/given-csr.js";
 import { addNameOptions, type NameOptions } from "../issuance/local-key.js";
 import { print, table } from "../output.js";
+import { newAccessLines, shortArn } from "./proof-text.js";
 import { counted, printableLines } from "./text.js";
 
 type Api = typeof policyToolEndpoints;
 type Preview = Output<Api["previewPolicy"]>;
 type AccessTable = Output<Api["getAccessTable"]>;
 
-const shortArn = (arn: string): string => arn.replace(/^arn:(?:[^:]*:){4}/, "");
 const asPrincipal = (reference: string): string =>
   reference.includes("/") ? reference : `user/${reference}`;
 
@@ -44,6 +44,7 @@ function describePreview(preview: Preview): string {
         "NEWLY DENIED": ({ newlyDenied }) => newlyDenied,
         "NEWLY ALLOWED": ({ newlyAllowed }) => newlyAllowed,
       }),
+    ...newAccessLines(preview.newAccess),
     refusal && `Saving would be refused: ${refusal.detail}`,
   ];
   return printableLines(lines.filter(Boolean).join("\n"));

@@ -5,6 +5,7 @@ import { comparePolicies } from "../../authority/policy-tools/comparison.js";
 import * as history from "../../authority/policy-tools/history.js";
 import { applyConfiguration, planConfiguration } from "../../authority/policy-tools/plans.js";
 import { previewPolicy } from "../../authority/policy-tools/preview.js";
+import { whoCan } from "../../authority/policy-tools/proofs/who-can.js";
 import { simulateIssuance } from "../../authority/policy-tools/simulation.js";
 import { policyJsonSchema } from "../../policy/index.js";
 import { conditionalRoute } from "./iam/policy-preconditions.js";
@@ -18,6 +19,7 @@ export const policyToolRoutes: Route[] = [
   openRoute(api.getPolicySchema, (_, { kind }) => ({ ...policyJsonSchema(kind) })),
   route(api.simulateIssuance, simulateIssuance),
   route(api.comparePolicies, comparePolicies),
+  route(api.whoCan, whoCan),
   route(api.getAccessTable, getAccessTable),
   route(api.listPolicyVersions, history.listPolicyVersions),
   route(api.diffPolicy, history.diffPolicy),

@@ -75,7 +75,7 @@ export class Encoder {
     );
   }
 
-  private condition(condition: Condition, effect: Effect, view: View): Formula {
+  condition(condition: Condition, effect: Effect, view: View): Formula {
     const { key, name, values } = condition;
     const variables = this.variablesIn(values, view);
     if (view.isKnown(key) && variables.length === 0) {

@@ -6,6 +6,7 @@ import type { Effect } from "../truth.js";
 import type { Encoder } from "./encoder.js";
 import type { Formula } from "./formula.js";
 import type { Query, Requirement, Side } from "./query.js";
+import { someValueLike } from "./value-like.js";
 import { View } from "./view.js";
 import { GivingUp, type Work } from "./work.js";
 
@@ -87,6 +88,11 @@ function meets(requirement: Requirement, view: View, encoder: Encoder): Formula 
   if ("not" in requirement) return formulas.not(meetsPart(requirement.not));
   if ("allOf" in requirement) return formulas.all(requirement.allOf.map(meetsPart));
   if ("anyOf" in requirement) return formulas.any(requirement.anyOf.map(meetsPart));
+  if ("hasValueLike" in requirement) {
+    const { key, hasValueLike, inAnyCase = false } = requirement;
+    // As in a Deny, so that one value of a repeated attribute is enough.
+    return encoder.condition(someValueLike(key, hasValueLike, inAnyCase), "Deny", view);
+  }
   const Effect = requirement.evenInDoubt ? "Deny" : "Allow";
   // With no Version, `${` is plain text.
   const document = { Statement: { Effect, Action: "*", Resource: "*", Condition: requirement.condition } };

@@ -83,7 +83,7 @@ function textMachine(glob: Glob, { key, operator, countsDoubt }: Matching): Mach
     return countsDoubt ? union([arnMachine(glob), complement(arnMachine())]) : arnMachine(glob);
   }
   const text = formatGlob(glob);
-  const plain = ignoresCase(operator) ? anyCaseMachine(text) : globMachine(glob);
+  const plain = ignoresCase(operator) ? anyCaseMachine(glob) : globMachine(glob);
   if (key === HOST_NAMES_KEY) {
     return hostMachine(plain, ignoresCase(operator) ? [text.toLowerCase()] : glob, countsDoubt);
   }

@@ -138,6 +138,10 @@ export function foldsLetterByLetter(text: string): boolean {
   return !/σ|ς|\u0307/.test(text.toLowerCase());
 }
 
-export function anyCaseMachine(text: string): Machine {
-  return sequence([...text.toLowerCase()].map((small) => oneOf([small, ...capitalsOf(small)])));
+export function anyCaseMachine(glob: Glob): Machine {
+  const inAnyCase = (text: string): Piece[] =>
+    [...text.toLowerCase()].map((small) => oneOf([small, ...capitalsOf(small)]));
+  return sequence(
+    glob.flatMap((token) => (typeof token === "string" ? inAnyCase(token) : piecesOf([token]))),
+  );
 }
