@@ -45,7 +45,9 @@ export function hostInCommonName(commonName: string): GeneralName | undefined {
 }
 
 export function hostsInCommonNames(subject: Name, warnings: string[]): GeneralName[] {
-  const hosts = attributeValues(subject, AttributeOid.CN).flatMap((text) => hostInCommonName(text) ?? []);
+  const hosts = [...new Set(attributeValues(subject, AttributeOid.CN))].flatMap(
+    (text) => hostInCommonName(text) ?? [],
+  );
   if (hosts.length === 0)
     warnings.push("Copied no CN into the SAN: the subject has none that is a host name or an IP address");
   return hosts;
@@ -76,7 +78,8 @@ export function withAddedNames(
 
   // A policy may allow a template for the very reason that it leaves the requester no choice of names.
   const isFixed = template.custom?.extensions.some(({ oid }) => oid === subjectAltName.oid);
-  const unwanted = isFixed && added.find((name) => !templatesOwn.includes(name));
+  const own = new Set(templatesOwn);
+  const unwanted = isFixed && added.find((name) => !own.has(name));
   if (unwanted) {
     const detail = `${template.name} sets the alternative names itself, so ${quote(unwanted.value)} cannot be added`;
     throw badInput("alt_names_fixed", detail);
@@ -88,6 +91,7 @@ export function withAddedNames(
   return [...extensions.filter((other) => other !== current), { extension, source: "altNames" }];
 }
 
-function identityOf(name: GeneralName): string {
+/** Equal for names that mean the same. */
+export function identityOf(name: GeneralName): string {
   return `${name.type}:${canonicalText(name)}`;
 }

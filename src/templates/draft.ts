@@ -3,6 +3,7 @@ import { tryDer } from "../asn1/text.js";
 import { badInput } from "../common/errors.js";
 import { floorToSecond } from "../common/time.js";
 import type { VerifiedCsr } from "../x509/csr.js";
+import type { RequestedName } from "../x509/csr-mending.js";
 import type { Extension } from "../x509/extensions.js";
 import type { GeneralName } from "../x509/general-name.js";
 import { type Name, readName } from "../x509/name.js";
@@ -50,7 +51,7 @@ export interface Draft extends ValidityPeriod {
 }
 
 export function draftCertificate(template: Template, request: DraftRequest, currentTime: Date): Draft {
-  const csr = template.isCa ? withSubjectAsSent(request.csr) : request.csr;
+  const { csr } = request;
   const { publicKey } = csr;
   const { isCa, pathLength } = template;
   const now = floorToSecond(currentTime);
@@ -59,7 +60,8 @@ export function draftCertificate(template: Template, request: DraftRequest, curr
   const { notBefore, notAfter } = resolveValidity(request, template.custom?.definition ?? {}, now);
   const api = acceptedPassthrough(template, request.apiPassthrough, warnings);
   const filled = fillTemplate(template, request.values);
-  const subject = withFixedAttributes(requestedSubject(csr, api, warnings), filled.subject, warnings);
+  const chosen = withFixedAttributes(requestedSubject(csr, api, warnings), filled.subject, warnings);
+  const subject = isCa ? asSent(chosen, warnings) : chosen;
   const merged = mergeExtensions(
     {
       template,
@@ -117,18 +119,20 @@ export function draftCertificate(template: Template, request: DraftRequest, curr
 }
 
 /** A CA's name is never encoded anew: what it has signed already names it byte for byte. */
-function withSubjectAsSent(csr: VerifiedCsr): VerifiedCsr {
-  const { unmended } = csr.subject;
-  if (!unmended) return csr;
+function asSent(name: RequestedName, warnings: string[]): Name {
+  const { unmended } = name;
+  if (!unmended) return name;
   const subject = tryDer(() => readName(readDer(unmended.der)));
   if (!subject) {
     const detail = `A CA's subject is never mended, and this one cannot be used as it is. For a leaf: ${unmended.warnings[0]}`;
     throw badInput("subject_invalid", detail, { field: "csr" });
   }
-  const mends = new Set(unmended.warnings);
+  // The subject's warnings are in one run.
+  const first = warnings.indexOf(unmended.warnings[0] as string);
   const kept =
     "The subject is not well formed, but a CA's name is kept byte for byte; strict clients may refuse it";
-  return { ...csr, subject, warnings: [kept, ...csr.warnings.filter((warning) => !mends.has(warning))] };
+  warnings.splice(Math.max(first, 0), first === -1 ? 0 : unmended.warnings.length, kept);
+  return subject;
 }
 
 function acceptedPassthrough(

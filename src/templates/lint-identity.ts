@@ -2,7 +2,7 @@ import { badInput, quote } from "../common/errors.js";
 import type { GeneralName } from "../x509/general-name.js";
 import { attributeValues, type Name } from "../x509/name.js";
 import { AttributeOid, PurposeOid } from "../x509/oids.js";
-import { hostInCommonName } from "./added-names.js";
+import { hostInCommonName, identityOf } from "./added-names.js";
 import type { Template } from "./template.js";
 
 export interface Identity {
@@ -33,10 +33,14 @@ export function lintServerNames(
   const { serverAuth, anyExtendedKeyUsage } = PurposeOid;
   if (purposes.length > 0 && !purposes.includes(serverAuth) && !purposes.includes(anyExtendedKeyUsage))
     return;
-  for (const commonName of attributeValues(subject, AttributeOid.CN)) {
-    if (altNames.some(({ value }) => value === commonName)) continue;
+  const commonNames = attributeValues(subject, AttributeOid.CN);
+  // The usual case, which should cost nothing.
+  if (commonNames.every((commonName) => commonName === altNames[0]?.value)) return;
+  const served = new Set(altNames.map(identityOf));
+  for (const commonName of commonNames) {
     const host = hostInCommonName(commonName);
-    if (!host || altNames.some((name) => covers(name, host))) continue;
+    if (!host || served.has(identityOf(host))) continue;
+    if (host.type === "dns" && served.has(`dns:${host.value.replace(/^[^.]+/, "*")}`)) continue;
     // One word, such as "alice", is taken for a host only where nothing else could name a mere server.
     const isOneWord = !/[.:]|^localhost$/.test(host.value);
     if (isOneWord && !(purposes.length === 1 && purposes[0] === serverAuth && altNames.length === 0))
@@ -46,11 +50,6 @@ export function lintServerNames(
         `the certificate for it. Add it to the CSR, or ask with copyCommonName or altNames (--copy-cn or --${host.type})`,
     );
   }
-}
-
-function covers({ type, value }: GeneralName, host: GeneralName): boolean {
-  const name = value.toLowerCase();
-  return type === host.type && (name === host.value || name === host.value.replace(/^[^.]+/, "*"));
 }
 
 function hasName({ altNames }: Identity, types: readonly GeneralName["type"][]): boolean {

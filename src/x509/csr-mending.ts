@@ -111,9 +111,11 @@ function asPositive(number: DerElement): Buffer {
 
 export function readMendedExtensions(list: DerElement, warnings: string[]): Extension[] {
   const extensions = tryDer(() => readExtensions(list)) ?? readExtensions(mendFlags(list, warnings));
-  return extensions.flatMap((extension) =>
-    extension.oid === ExtensionOid.subjectAltName ? (mendAltNames(extension, warnings) ?? []) : extension,
-  );
+  return extensions
+    .map((extension) =>
+      extension.oid === ExtensionOid.subjectAltName ? mendAltNames(extension, warnings) : extension,
+    )
+    .filter((extension) => extension !== undefined);
 }
 
 // X.690 §8.2.2: in BER, any octet but zero is TRUE.
@@ -129,14 +131,18 @@ const DIRECTORY_NAME = constructedTag(4);
 /** E-mail, DNS, URI and IP: a form's field that was left blank. */
 const MAY_BE_BLANK: readonly number[] = [1, 2, 6, 7].map(contextTag);
 
+function isBlank({ tag, contentStart, end }: DerElement): boolean {
+  return end === contentStart && MAY_BE_BLANK.includes(tag);
+}
+
 /** What cannot be mended stays as it is: the template may drop it, and otherwise the lint refuses it. */
 function mendAltNames(extension: Extension, warnings: string[]): Extension | undefined {
+  const given = tryDer(() => readDer(extension.value).children());
+  if (!given || (given.length > 0 && !given.some((name) => name.tag === DIRECTORY_NAME || isBlank(name))))
+    return extension;
+
   const own: string[] = [];
-  const names = tryDer(() =>
-    readDer(extension.value)
-      .children()
-      .flatMap((name) => mendAltName(name, own) ?? []),
-  );
+  const names = tryDer(() => given.flatMap((name) => mendAltName(name, own) ?? []));
   if (!names || (names.length > 0 && own.length === 0)) return extension;
   for (const warning of own) warnings.push(warning);
   if (names.length > 0) return { ...extension, value: der.sequence(names) };
@@ -147,7 +153,7 @@ function mendAltNames(extension: Extension, warnings: string[]): Extension | und
 function mendAltName(name: DerElement, warnings: string[]): Buffer | undefined {
   if (name.tag === DIRECTORY_NAME)
     return der.explicit(4, readMendedName(name.unwrap(), "a directory name", warnings).der);
-  if (name.end > name.contentStart || !MAY_BE_BLANK.includes(name.tag)) return name.der;
+  if (!isBlank(name)) return name.der;
   warnings.push("Left an empty name out of the subjectAltName");
   return undefined;
 }

@@ -91,6 +91,7 @@ const UNSUPPORTED_NAMES: ReadonlyMap<string, string> = new Map([
   ["2.16.840.1.101.3.4.3.14", "RSA with SHA3-256"],
   ["2.16.840.1.101.3.4.3.15", "RSA with SHA3-384"],
   ["2.16.840.1.101.3.4.3.16", "RSA with SHA3-512"],
+  ["2.16.840.1.101.3.4.2.18", "SHAKE256"],
   ["1.2.156.10197.1.501", "SM2 with SM3"],
 ]);
 

@@ -180,6 +180,14 @@ it("serves someone who may only issue, with no denial on the way", async () => {
       "test.example.com",
     );
   }
+  await ui.see("is in the CN but not in the subjectAltName");
+  await ui.field("Add names").fill("www.example.com, 192.0.2.7");
+  await ui.field("Add the host in the common name too").check();
+  await ui.button("Issue certificate").click();
+  await ui.settle();
+  expect(openssl(["x509", "-in", "c", "-noout", "-text"], { c: await ui.download("PEM") })).toContain(
+    "DNS:test.example.com, DNS:www.example.com, IP Address:192.0.2.7",
+  );
   expect((await gateway.admin.listAuditEvents({ caller: user.name, outcome: "denied" })).items).toEqual([]);
 });
 
