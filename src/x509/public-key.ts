@@ -149,7 +149,8 @@ function readEcKey(der: Buffer, keyBytes: Buffer, parameters: DerElement | undef
   if (keyBytes.length !== 1 + 2 * size) throw new DerError("the EC point has the wrong length");
   const x = keyBytes.subarray(1, 1 + size);
   const y = keyBytes.subarray(1 + size);
-  return { ...named, x, y, der, keyBytes };
+  // Not a spread first: Node 20 makes new hidden classes for each literal that starts with one.
+  return { x, y, der, keyBytes, ...named };
 }
 
 function readRsaNumbers(keyBytes: Buffer): RsaNumbers & { bits: number } {
