@@ -1,4 +1,4 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import { fromBase64, toBase64 } from "../common/bytes.js";
 import { formatTime, parseRfc3339 } from "../common/time.js";
 import { isOid } from "./oid.js";
@@ -51,10 +51,26 @@ function textType(tags: readonly number[], expected: string, pattern: string): B
 
 const ANY_TEXT = "^[^\\u0000]*$";
 const BASE64 = "[A-Za-z0-9+/\\s]*={0,2}";
+const BYTES = `(hex:[\\s0-9A-Fa-fXx:.-]+|(base64:)?${BASE64})`;
 const DECIMAL = new RegExp(`^[+-]?\\d{1,${MAX_INTEGER_DIGITS}}$`);
 
+/** Hex is base64 too, of other bytes, so it has to be announced. Base64 has no colon. */
 function bytesOf(value: unknown): Buffer | undefined {
-  return typeof value === "string" ? fromBase64(value) : undefined;
+  if (typeof value !== "string") return undefined;
+  if (!value.startsWith("hex:")) return fromBase64(value.replace(/^base64:/, ""));
+  const groups = value
+    .slice(4)
+    .trim()
+    .replace(/^0x/i, "")
+    .split(/[\s:.-]/);
+  const isHex = groups.every((group) => group.length % 2 === 0 && /^[\da-f]+$/i.test(group));
+  return isHex ? Buffer.from(groups.join(""), "hex") : undefined;
+}
+
+/** Whether a value that was taken as base64 was more likely meant as hex. */
+export function looksLikeHex(name: BasicTypeName, value: unknown): boolean {
+  const takesBytes = name === "OCTET STRING" || name === "BIT STRING" || name === "DER ENCODED";
+  return takesBytes && typeof value === "string" && /^(?:0x)?(?:[\da-f]{2}\s?){2,}(?:,|$)/i.test(value);
 }
 
 function formatBits(bytes: Uint8Array, unusedBits: number): string {
@@ -98,7 +114,7 @@ export const BASIC_TYPES = {
   "BIT STRING": {
     expected: "base64, or base64, a comma and a count of bits",
     tags: [Tag.BIT_STRING],
-    jsonSchema: { type: "string", pattern: `^${BASE64}(, ?\\d+)?$` },
+    jsonSchema: { type: "string", pattern: `^${BYTES}(, ?\\d+)?$` },
     sample: "gA==,1",
     encode: encodeBits,
     decode(element) {
@@ -125,7 +141,7 @@ export const BASIC_TYPES = {
   "DER ENCODED": {
     expected: "base64 of one DER value",
     tags: [],
-    jsonSchema: { type: "string", contentEncoding: "base64", pattern: `^${BASE64}$` },
+    jsonSchema: { type: "string", contentEncoding: "base64", pattern: `^${BYTES}$` },
     sample: "BQA=",
     encode(value) {
       const bytes = bytesOf(value);
@@ -165,9 +181,9 @@ export const BASIC_TYPES = {
     decode: (element) => readOid(element, element.tag),
   },
   "OCTET STRING": {
-    expected: "base64",
+    expected: "base64, or hex: and pairs of hex digits",
     tags: [Tag.OCTET_STRING],
-    jsonSchema: { type: "string", contentEncoding: "base64", pattern: `^${BASE64}$` },
+    jsonSchema: { type: "string", contentEncoding: "base64", pattern: `^${BYTES}$` },
     sample: "AQ==",
     encode(value) {
       const bytes = bytesOf(value);

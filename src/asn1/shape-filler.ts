@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { BASIC_TYPES, type BasicType, encodeBasic } from "./basic-types.js";
+import { BASIC_TYPES, type BasicType, encodeBasic, looksLikeHex } from "./basic-types.js";
 import { atPath, type BasicShape, isConstructedShape, JsonValueError, type Shape } from "./shape.js";
 import * as der from "./writer.js";
 
@@ -9,6 +9,8 @@ export const MAX_FILLED_BYTES = 256 * 1024;
 /** Encodes shapes from one set of values, and collects the canonical form of each value it used. */
 export class ShapeFiller {
   readonly used = new Map<string, string | string[]>();
+  /** The placeholders whose values were read as base64, and look like hex. */
+  readonly maybeHex = new Set<string>();
   readonly #values: Readonly<Record<string, unknown>>;
   #bytesLeft = MAX_FILLED_BYTES;
 
@@ -78,6 +80,7 @@ export class ShapeFiller {
       );
     }
     const { canonical } = atPath(path, () => encodeBasic(type, value));
+    if (looksLikeHex(type, value)) this.maybeHex.add(name);
 
     // A policy sees one form of each value, so it must be the form of every place the value goes.
     const earlier = this.used.get(name);

@@ -20,6 +20,7 @@ const NOTHING: FilledTemplate = { extensions: [], subject: undefined, values: ne
 export function fillTemplate(
   template: Template,
   values: Readonly<Record<string, unknown>> = {},
+  warnings: string[] = [],
 ): FilledTemplate {
   const { custom } = template;
   const unknown = Object.keys(values).find((name) => !custom?.placeholders.has(name));
@@ -38,6 +39,11 @@ export function fillTemplate(
       const value = filler.fill(shape);
       return value ? [{ oid, critical, value }] : [];
     });
+    for (const name of filler.maybeHex) {
+      warnings.push(
+        `values.${name} looks like hex, but was read as base64, which gives other bytes. Put hex: before it, or base64: if that is meant`,
+      );
+    }
     // A list has gaps where an OPTIONAL part of an element was null.
     const used = [...filler.used].map(
       ([name, value]) => [name, Array.isArray(value) ? Object.values(value) : value] as const,

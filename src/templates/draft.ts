@@ -59,7 +59,7 @@ export function draftCertificate(template: Template, request: DraftRequest, curr
 
   const { notBefore, notAfter } = resolveValidity(request, template.custom?.definition ?? {}, now);
   const api = acceptedPassthrough(template, request.apiPassthrough, warnings);
-  const filled = fillTemplate(template, request.values);
+  const filled = fillTemplate(template, request.values, warnings);
   const chosen = withFixedAttributes(requestedSubject(csr, api, warnings), filled.subject, warnings);
   const subject = isCa ? asSent(chosen, warnings) : chosen;
   const merged = mergeExtensions(

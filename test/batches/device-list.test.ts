@@ -140,3 +140,10 @@ it("gives every id a file name of its own that is safe on any disk", () => {
     }),
   );
 });
+
+it("marks a column as hex, and leaves out notes that have no heading", async () => {
+  const list = "id,csr,MAC,\nP-1,csrs/a.csr,001A2B3C4D5E,scratched";
+  const [{ item }] = await read(list, { hexColumn: ["mac"], ignoreColumn: ["4"] });
+  expect(item.values).toEqual({ MAC: "hex:001A2B3C4D5E" });
+  await expect(read(list, { hexColumn: ["mca"] })).rejects.toThrow(/no column of values "mca"/);
+});

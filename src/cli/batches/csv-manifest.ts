@@ -5,13 +5,17 @@ import { parseJson } from "../../common/json.js";
 import { readCertificates } from "../../x509/certificate.js";
 import { toPem } from "../../x509/pem.js";
 import { readInputFile } from "../input.js";
-import { type Row, readTable } from "./csv-table.js";
+import { type Row, readAnyTable } from "./csv-table.js";
 import { checkedCsr, checkIds, type Device, deviceFrom } from "./devices.js";
+import { ACCEPTANCE_ADVICE, type Acceptance, doubtsAbout } from "./doubts.js";
 
-export interface ManifestOptions {
+export interface ManifestOptions extends Acceptance {
   idColumn?: string | undefined;
   ignoreColumn?: string[] | undefined;
+  /** Columns of bytes that are written in hex. */
+  hexColumn?: string[] | undefined;
   encoding?: string | undefined;
+  sheet?: string | undefined;
   /** Asked of every row that has no CSR. */
   generateKey?: BatchItem["generateKey"];
 }
@@ -26,20 +30,14 @@ interface Columns {
   recipient: number;
   /** The others, which fill placeholders. */
   values: number[];
+  hex: number[];
+  ignored: number[];
 }
-
-/** A long number as Excel shows it, and then saves it: 1.23E+11, or 1,23E+11. */
-const MANGLED_NUMBER = /^\d(?:[.,]\d+)?E\+\d+$/i;
-const SPREADSHEET_ERROR = /^#(?:N\/A|REF!|VALUE!|NAME\?|DIV\/0!|NUM!|#+)$/;
-const TOTALS_LABEL = /^(?:(?:grand |sub-?)?totals?|sum|summe|gesamt):?$/i;
 
 export async function readManifest(path: string, options: ManifestOptions): Promise<Device[]> {
   const idHeadings = options.idColumn === undefined ? ID_HEADINGS : [looseName(options.idColumn)];
-  const { headings, rows } = readTable(await readInputFile(path), {
-    path,
-    idHeadings,
-    encoding: options.encoding,
-  });
+  const table = await readAnyTable(await readInputFile(path), { ...options, path, idHeadings });
+  const { headings, rows } = table;
   const columns = findColumns(headings, { ...options, path, idHeadings });
   if (rows.length === 0) throw invalid(`${path} has no rows below its headings`);
 
@@ -47,9 +45,12 @@ export async function readManifest(path: string, options: ManifestOptions): Prom
     id: cells[columns.id] ?? "",
     source: `row ${number}`,
   });
-  const damage = rows.flatMap((row) => damageIn(row, headings, columns));
-  const readable = rows.map(placeOf).filter(({ id }) => !MANGLED_NUMBER.test(id));
-  checkIds(path, readable, damage);
+  const doubts = doubtsAbout(table, columns, options);
+  const strays = rows.flatMap((row) => strayCellIn(row, headings, columns));
+  checkIds(path, rows.map(placeOf), {
+    found: [...strays, ...doubts],
+    advice: doubts.length > 0 ? ACCEPTANCE_ADVICE : undefined,
+  });
 
   const devices: Device[] = [];
   for (const row of rows) {
@@ -67,9 +68,9 @@ function findColumns(
   headings: readonly string[],
   options: ManifestOptions & { path: string; idHeadings: readonly string[] },
 ): Columns {
-  const { path, idHeadings, ignoreColumn = [] } = options;
-  const ignored = ignoreColumn.map(looseName);
-  const names = headings.map(looseName).map((name) => (ignored.includes(name) ? "" : name));
+  const { path, idHeadings, ignoreColumn = [], hexColumn = [] } = options;
+  const ignored = ignoreColumn.flatMap((given) => columnsNamed(given, headings));
+  const names = headings.map((heading, index) => (ignored.includes(index) ? "" : looseName(heading)));
   const repeated = names.findIndex((name, index) => name !== "" && names.indexOf(name) !== index);
   if (repeated !== -1) throw invalid(`${path} has two columns named ${quote(headings[repeated] ?? "")}`);
 
@@ -83,25 +84,25 @@ function findColumns(
   const values = [...names.keys()].filter(
     (index) => names[index] && ![id, recipient, ...csrs].includes(index),
   );
-  return { id, csrs, recipient, values };
+  const hex = hexColumn.flatMap((given) => {
+    const found = columnsNamed(given, headings).filter((index) => values.includes(index));
+    if (found.length === 0) throw invalid(`--hex-column: ${path} has no column of values ${quote(given)}`);
+    return found;
+  });
+  return { id, csrs, recipient, values, hex, ignored };
 }
 
-/** What shows that the file is no longer what was typed. A certificate would carry the damage for years. */
-function damageIn({ number, cells }: Row, headings: readonly string[], columns: Columns): string[] {
-  const stray = cells.findIndex((cell, index) => cell !== "" && !headings[index]);
-  if (stray !== -1) {
-    return [`row ${number}: column ${stray + 1} has no heading; quote a cell that holds the separator`];
-  }
-  if (TOTALS_LABEL.test(cells[columns.id] ?? "")) return [`row ${number}: it is a row of totals; remove it`];
-  return [columns.id, ...columns.values].flatMap((index) => {
-    const cell = cells[index] ?? "";
-    const found = `row ${number}: ${quote(headings[index] ?? "")} is ${quote(cell)}`;
-    if (SPREADSHEET_ERROR.test(cell)) return [`${found}, a spreadsheet's error mark`];
-    if (!MANGLED_NUMBER.test(cell)) return [];
-    return [
-      `${found}, a number that a spreadsheet rewrote and may have rounded; format the column as Text and enter it again`,
-    ];
-  });
+/** By heading or, since a column may have none, by number. */
+function columnsNamed(given: string, headings: readonly string[]): number[] {
+  const named = [...headings.keys()].filter((index) => looseName(headings[index] ?? "") === looseName(given));
+  return named.length === 0 && /^\d+$/.test(given) ? [Number(given) - 1] : named;
+}
+
+function strayCellIn({ number, cells }: Row, headings: readonly string[], { ignored }: Columns): string[] {
+  const stray = cells.findIndex((cell, index) => cell !== "" && !headings[index] && !ignored.includes(index));
+  if (stray === -1) return [];
+  const advice = `quote a cell that holds the separator, or for notes add --ignore-column ${stray + 1}`;
+  return [`row ${number}: column ${stray + 1} has no heading; ${advice}`];
 }
 
 async function itemIn(
@@ -111,9 +112,9 @@ async function itemIn(
   const { headings, columns, path, generateKey } = context;
   const filled = columns.values.flatMap((index) => {
     const [name = "", cell] = [headings[index], cells[index]];
-    return cell
-      ? [[name, /^\[\s*["\d].*\]$/s.test(cell) ? parseJson(cell, `The list in ${quote(name)}`) : cell]]
-      : [];
+    if (!cell) return [];
+    const value = /^\[\s*["\d].*\]$/s.test(cell) ? parseJson(cell, `The list in ${quote(name)}`) : cell;
+    return [[name, columns.hex.includes(index) ? asHex(value) : value]];
   });
   const values = filled.length > 0 ? Object.fromEntries(filled) : undefined;
 
@@ -125,6 +126,10 @@ async function itemIn(
   const recipient = cells[columns.recipient];
   const encryptTo = recipient ? recipientPem(await contentOf(recipient, path), "encryptTo") : undefined;
   return { generateKey: { ...generateKey, encryptTo }, values };
+}
+
+function asHex(value: unknown): unknown {
+  return Array.isArray(value) ? value.map(asHex) : `hex:${String(value).replace(/^hex:/, "")}`;
 }
 
 /** The first certificate, and nothing else that the file may hold. */

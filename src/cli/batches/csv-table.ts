@@ -20,45 +20,88 @@ export interface TableOptions {
   idHeadings: readonly string[];
   /** A legacy code page, which no file can announce. */
   encoding?: string | undefined;
+  /** Of a workbook. */
+  sheet?: string | undefined;
 }
 
 const DELIMITERS = [",", ";", "\t", "|"];
 const MAX_ROWS_ABOVE_HEADINGS = 30;
 
+/** Reads a workbook or a CSV file, whatever it is named. */
+export async function readAnyTable(bytes: Uint8Array, options: TableOptions): Promise<Table> {
+  const { path, sheet } = options;
+  const start = String.fromCharCode(...bytes.subarray(0, 4));
+  if (start === "\xd0\xcf\x11\xe0") {
+    const advice = 'save it as .xlsx without a password, or as "CSV UTF-8"';
+    throw badInput("device_list_invalid", `${path} is an .xls workbook, or one with a password; ${advice}`);
+  }
+  if (start !== "PK\x03\x04") return readTable(bytes, options);
+
+  const { readWorkbook } = await import("./workbook.js");
+  const sheets = await readWorkbook(bytes, path);
+  const namesOf = (some: readonly { name: string }[]): string =>
+    some.map(({ name }) => quote(name)).join(", ");
+  const chosen = sheets.filter(
+    ({ name }) => sheet === undefined || name.toLowerCase() === sheet.toLowerCase(),
+  );
+  if (chosen.length === 0)
+    throw badInput("device_list_invalid", `${path} has no such sheet; it has ${namesOf(sheets)}`);
+  const lists = chosen
+    .map(({ name, rows }) => ({ name, rows, index: headingRowIn(rows, options) }))
+    .filter(({ index }) => index !== -1);
+  const [list, another] = lists;
+  if (!list) throw noIdColumn(options);
+  if (another) {
+    const detail = `${path} has device lists on the sheets ${namesOf(lists)}; choose one with --sheet`;
+    throw badInput("device_list_invalid", detail);
+  }
+  return tableBelow(
+    list.rows.map((cells) => cells.map(cleanCell)),
+    list.index,
+  );
+}
+
 /** Reads CSV as spreadsheets save it: any Unicode encoding or separator, a title above the headings, empty rows. */
 export function readTable(bytes: Uint8Array, options: TableOptions): Table {
-  const { path, idHeadings } = options;
   const text = textOf(bytes, options);
-  const isHeadingRow = (cells: string[]): boolean =>
-    cells.some((cell) => idHeadings.includes(looseName(cell)));
 
   // The separator that splits the heading row into the most columns is the one in use.
   const [best] = DELIMITERS.map((delimiter) => {
     const top = topRows(text, delimiter);
-    const index = top.findIndex(isHeadingRow);
-    return { delimiter, index, headings: top[index] ?? [] };
+    const index = headingRowIn(top, options);
+    return { delimiter, index, width: top[index]?.length ?? 0 };
   })
     .filter(({ index }) => index !== -1)
-    .sort((left, right) => right.headings.length - left.headings.length);
-  if (!best) {
-    const advice = `No row has a heading such as ${quote(idHeadings[0] ?? "")}; add one, or name it with --id-column`;
-    throw badInput("device_list_invalid", `${path} has no column of device ids. ${advice}`);
-  }
+    .sort((left, right) => right.width - left.width);
+  if (!best) throw noIdColumn(options);
+  return tableBelow(parseRows(text, { delimiter: best.delimiter, path: options.path }), best.index);
+}
 
-  const { delimiter, index, headings } = best;
-  const rows = parseRows(text, { delimiter, path })
+function headingRowIn(rows: readonly string[][], { idHeadings }: TableOptions): number {
+  return rows
+    .slice(0, MAX_ROWS_ABOVE_HEADINGS)
+    .findIndex((cells) => cells.some((cell) => idHeadings.includes(looseName(cell))));
+}
+
+function noIdColumn({ path, idHeadings }: TableOptions): GatewayError {
+  const advice = `No row has a heading such as ${quote(idHeadings[0] ?? "")}; add one, or name it with --id-column`;
+  return badInput("device_list_invalid", `${path} has no column of device ids. ${advice}`);
+}
+
+function tableBelow(all: readonly string[][], headingRow: number): Table {
+  const headings = all[headingRow] ?? [];
+  const looseHeadings = headings.map(looseName).join();
+  const rows = all
     .map((cells, at) => ({ number: at + 1, cells }))
-    .slice(index + 1)
+    .slice(headingRow + 1)
     // Joined exports repeat their headings.
-    .filter(({ cells }) => cells.some((cell) => cell !== "") && cells.join() !== headings.join());
+    .filter(
+      ({ cells }) => cells.some((cell) => cell !== "") && cells.map(looseName).join() !== looseHeadings,
+    );
   return { headings, rows };
 }
 
 function textOf(bytes: Uint8Array, { path, encoding }: TableOptions): string {
-  const start = String.fromCharCode(...bytes.subarray(0, 4));
-  if (start === "PK\x03\x04" || start === "\xd0\xcf\x11\xe0") {
-    throw badInput("device_list_invalid", `${path} is a workbook; save it as "CSV UTF-8"`);
-  }
   try {
     const text = encoding
       ? new TextDecoder(encoding, { fatal: true }).decode(bytes)

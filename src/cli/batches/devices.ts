@@ -39,7 +39,7 @@ const MAX_FAULTS_SHOWN = 20;
 export function checkIds(
   path: string,
   devices: readonly Pick<Device, "id" | "source">[],
-  found: string[] = [],
+  { found = [], advice }: { found?: string[]; advice?: string | undefined } = {},
 ): void {
   const faults = [...found];
   const sources = new Map<string, string>();
@@ -55,7 +55,8 @@ export function checkIds(
   if (faults.length === 0) return;
   const more = faults.length > MAX_FAULTS_SHOWN ? [`and ${faults.length - MAX_FAULTS_SHOWN} more`] : [];
   const lines = [...faults.slice(0, MAX_FAULTS_SHOWN), ...more];
-  throw badInput("device_list_invalid", `Nothing was sent. In ${path}:\n  ${lines.join("\n  ")}`);
+  const detail = `Nothing was sent. In ${path}:\n  ${lines.join("\n  ")}`;
+  throw badInput("device_list_invalid", advice ? `${detail}\n${advice}` : detail);
 }
 
 const REQUEST_EXTENSIONS = [".csr", ".req", ".p10"];

@@ -28,6 +28,8 @@ export function reportCsv(results: readonly Result[]): string {
 export type Summary = Record<Status, number> & {
   report: string;
   problems: Pick<Result, "id" | "source" | "code" | "detail">[];
+  /** About certificates that were issued. */
+  warnings: (Pick<Result, "id" | "source"> & { detail: string })[];
 };
 
 export function summarize(results: readonly Result[], report: string): Summary {
@@ -36,10 +38,27 @@ export function summarize(results: readonly Result[], report: string): Summary {
   const problems = results.flatMap(({ id, source, code, detail }) =>
     code ? [{ id, source, code, detail }] : [],
   );
-  return { ...counts, report, problems };
+  const warnings = results.flatMap(({ id, source, status, warnings = [] }) =>
+    status === "issued" ? warnings.map((detail) => ({ id, source, detail })) : [],
+  );
+  return { ...counts, report, problems, warnings };
 }
 
 const MAX_PROBLEMS_SHOWN = 10;
+
+/** One line for each sort of warning, so that one which every device has cannot hide another. */
+function warningLines(warnings: Summary["warnings"]): string[] {
+  const sorts = new Map<string, { first: Summary["warnings"][number]; count: number }>();
+  for (const warning of warnings) {
+    const sort = warning.detail.replace(/"[^"]*"|\S*\d\S*/g, "");
+    const { first = warning, count = 0 } = sorts.get(sort) ?? {};
+    sorts.set(sort, { first, count: count + 1 });
+  }
+  return [...sorts.values()].slice(0, MAX_PROBLEMS_SHOWN).map(({ first: { source, id, detail }, count }) => {
+    const others = count > 1 ? ` and ${count - 1} more` : "";
+    return printable(`Warning: ${source}, ${id}${others}: ${detail}`);
+  });
+}
 
 export function describeSummary({
   issued,
@@ -49,6 +68,7 @@ export function describeSummary({
   unlisted,
   report,
   problems,
+  warnings,
 }: Summary): string {
   const shown = problems
     .slice(0, MAX_PROBLEMS_SHOWN)
@@ -63,5 +83,5 @@ export function describeSummary({
     "No longer listed": unlisted || undefined,
     Report: report,
   });
-  return [...shown, ...more, counts].join("\n");
+  return [...warningLines(warnings), ...shown, ...more, counts].join("\n");
 }

@@ -47,7 +47,7 @@ async function readDevices(source: string, flags: Flags): Promise<Device[]> {
   const generateKey = flags.generateKey && { keySpec: KEY_TYPES[flags.generateKey], cipher };
   const fromFolder = await isFolder(source);
   if (fromFolder && generateKey)
-    throw badInput("invalid_request", "--generate-key needs a CSV list of device ids");
+    throw badInput("invalid_request", "--generate-key needs a list of device ids");
   const devices = fromFolder
     ? await readFolder(source)
     : await readManifest(source, { ...flags, generateKey });
@@ -140,10 +140,10 @@ function durationOption(flags: string, description: string, preset: string): Opt
 export function addSend(group: Command): void {
   group
     .command("send", { isDefault: true })
-    .description("certify a folder of CSRs or a CSV manifest; run it again to resume (the default)")
+    .description("certify a folder of CSRs or a list of devices; run it again to resume (the default)")
     .argument(
       "<source>",
-      "a folder of CSR files, or a CSV file with the columns id, csr and any placeholders",
+      "a folder of CSR files, or a CSV or .xlsx file with the columns id, csr and any placeholders",
     )
     .option("--out <folder>", "for the certificates, the report and the run's journal", "certificates")
     .option("--template <name>", "a name or ARN; EndEntityCertificate by default")
@@ -153,6 +153,14 @@ export function addSend(group: Command): void {
     .option("--id-value <placeholder>", "fill this placeholder with each device's id")
     .option("--id-column <heading>", 'the column of device ids, if it is not "id" or "device id"')
     .option("--ignore-column <heading>", "a column that is no placeholder (repeatable)", repeatable)
+    .option(
+      "--hex-column <heading>",
+      "a column of hex, such as MACs, for an OCTET STRING (repeatable)",
+      repeatable,
+    )
+    .option("--accept <text>", "an id or value that looks wrong, but is meant (repeatable)", repeatable)
+    .option("--accept-column <heading>", "the same for every cell of a column (repeatable)", repeatable)
+    .option("--sheet <name>", "the workbook's sheet, if several hold a list")
     .option("--encoding <name>", "the CSV file's code page, such as windows-1252, if it is not Unicode")
     .addOption(
       new Option("--generate-key <type>", "have the gateway make the key for each row without a CSR").choices(

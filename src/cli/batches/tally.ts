@@ -37,8 +37,15 @@ export class Tally {
     if (!this.#devices.has(item.id)) this.#unlisted.set(markOf(item), item.id);
   }
 
-  refuse(id: string, { code, detail }: Fault): void {
-    this.#refused.set(id, { code, detail });
+  refuse(id: string, { code, detail, field }: Fault & { field?: string | undefined }): void {
+    const device = this.#devices.get(id);
+    const columns = device && "item" in device ? Object.keys(device.item.values ?? {}) : [];
+    const column =
+      code === "value_unknown" && columns.find((name) => field === `values.${name.slice(0, 64)}`);
+    const advice = column
+      ? ` If that column is not for the certificate, add --ignore-column ${quote(column)}`
+      : "";
+    this.#refused.set(id, { code, detail: advice ? detail.replace(/(?<!\?)$/, ".") + advice : detail });
   }
 
   /** The items that have no certificate and could get one. */
