@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { type CertgateClient, type ClientOptions, createClient } from "../client/index.js";
 import { badInput } from "../common/errors.js";
 import { credentialsPath, readCredentials } from "../runtime/data-directory.js";
+import { dataDirectoryIn, settingIn } from "../runtime/environment.js";
 import { certificatesToPem } from "../x509/pem.js";
 import { type Fetch, httpFetch } from "./http-fetch.js";
 import { readInputFile } from "./input.js";
@@ -10,9 +11,10 @@ import { readInputFile } from "./input.js";
 export async function connectionOptions(
   command: Command,
 ): Promise<ClientOptions & { token: string | undefined; fetch: Fetch }> {
-  const { CERTGATE_URL, CERTGATE_TOKEN, CERTGATE_CA_BUNDLE, CERTGATE_DATA_DIR } = process.env;
-  const dataDir = CERTGATE_DATA_DIR || ".certgate";
-  const givenUrl: string | undefined = command.optsWithGlobals().url ?? (CERTGATE_URL || undefined);
+  const { env } = process;
+  const dataDir = dataDirectoryIn(env);
+  const givenUrl: string | undefined =
+    command.optsWithGlobals().url?.trim() ?? settingIn(env, "CERTGATE_URL");
   const saved = await readCredentials(dataDir).catch((error: unknown) => {
     if (givenUrl === undefined) throw error;
   });
@@ -23,14 +25,14 @@ export async function connectionOptions(
     throw badInput("gateway_unknown", `No gateway found: there is no ${credentialsPath(dataDir)}. ${advice}`);
   }
   // An empty variable is usually a command that failed. Falling back to the admin's token would be a nasty surprise.
-  if (CERTGATE_TOKEN?.trim() === "") throw badInput("token_empty", "CERTGATE_TOKEN is set, but empty");
+  if (env.CERTGATE_TOKEN?.trim() === "") throw badInput("token_empty", "CERTGATE_TOKEN is set, but empty");
 
   // The saved token goes only to the gateway it was saved for.
   const own = url.replace(/\/+$/, "") === saved?.endpoint ? saved : undefined;
-  const caBundle = CERTGATE_CA_BUNDLE || own?.caBundle;
+  const caBundle = settingIn(env, "CERTGATE_CA_BUNDLE") ?? own?.caBundle;
   return {
     url,
-    token: CERTGATE_TOKEN ?? own?.token,
+    token: settingIn(env, "CERTGATE_TOKEN") ?? own?.token,
     fetch: await fetchTrusting(caBundle),
   };
 }

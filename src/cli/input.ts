@@ -3,9 +3,10 @@ import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { type Command, InvalidArgumentError } from "commander";
 import { everyItem, type Page } from "../client/index.js";
-import { badInput, messageOf } from "../common/errors.js";
+import { badInput, messageOf, quote } from "../common/errors.js";
 import { isRecord, parseJson } from "../common/json.js";
-import { decodeText } from "../common/text.js";
+import { addSpan, parseSpan } from "../common/span.js";
+import { decodeText, isInQuotes } from "../common/text.js";
 import { hasCode } from "../runtime/files.js";
 import { remark } from "./output.js";
 
@@ -26,7 +27,11 @@ export async function readTextFile(path: string): Promise<string> {
 }
 
 export async function readJsonFile(path: string): Promise<Record<string, unknown>> {
-  const parsed = parseJson(await readInputFile(path), path);
+  return jsonObjectIn(await readTextFile(path), path);
+}
+
+export function jsonObjectIn(text: string, path: string): Record<string, unknown> {
+  const parsed = parseJson(text, path);
   if (!isRecord(parsed)) throw badInput("json_invalid", `${path} must hold a JSON object`);
   return parsed;
 }
@@ -40,9 +45,21 @@ export function repeatable(value: string, earlier: string[] = []): string[] {
 export function keyValue(pair: string, earlier: Record<string, string> = {}): Record<string, string> {
   const split = pair.indexOf("=");
   if (split < 1) throw new InvalidArgumentError("Write it as name=value.");
-  const name = pair.slice(0, split);
+  const [name, value] = [pair.slice(0, split), pair.slice(split + 1)];
+  if (name !== name.trim())
+    throw new InvalidArgumentError(`Write it without the spaces: ${name.trim()}=${value.trim()}`);
+  if (/^Key=.*,\s*Value=/s.test(pair))
+    throw new InvalidArgumentError("Write it as name=value, without Key= and Value=.");
   if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is given twice.`);
-  return { ...earlier, [name]: pair.slice(split + 1) };
+  const doubt = doubtAbout(value);
+  if (doubt) remark(`Warning: the value of ${name} is ${quote(value)}, ${doubt}`);
+  return { ...earlier, [name]: value };
+}
+
+function doubtAbout(value: string): string | undefined {
+  if (/[,;\s][\w:./-]+\s*=[^=]/.test(value)) return "all of it; for several pairs, repeat the option";
+  if (value !== value.trim()) return "with the spaces; write name=value without any";
+  return isInQuotes(value) ? "with the quotes; write name=value without any" : undefined;
 }
 
 export function wholeNumber(text: string): number {
@@ -50,19 +67,30 @@ export function wholeNumber(text: string): number {
   return Number(text);
 }
 
-const UNIT_SECONDS: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400 };
+const SPAN_ADVICE = 'a count and a unit, such as 15m, 12h, 90d, 6mo, 40y, "90 days" or P90D';
 
-export function durationSeconds(text: string): number {
-  const [, count, unit = ""] = /^(\d{1,9})([smhd])$/.exec(text) ?? [];
-  if (count === undefined) throw new InvalidArgumentError("Write it like 90s, 15m, 12h or 30d.");
-  return Number(count) * (UNIT_SECONDS[unit] as number);
+/** A certificate's lifetime, in the one form that the gateway takes. */
+export function validitySpan(text: string): string {
+  const span = parseSpan(text);
+  if (span) return `${span.count}${span.unit}`;
+  const detail = `--validity must be ${SPAN_ADVICE}, and cannot add days to months or years; not ${quote(text)}`;
+  throw badInput("validity_invalid", detail);
 }
 
-/** An RFC 3339 time from one, from a date, or from a duration counted from now (`30d`, or `-30d` for the past). */
+export function durationSeconds(text: string): number {
+  const [span, now] = [parseSpan(text), new Date()];
+  const seconds = span ? (addSpan(now, span).getTime() - now.getTime()) / 1000 : Number.NaN;
+  if (Number.isNaN(seconds)) throw new InvalidArgumentError(`It must be ${SPAN_ADVICE}.`);
+  return seconds;
+}
+
+/** An RFC 3339 time from one, from a date, or from a span counted from now: `30d`, or `-30d` or `30 days ago`. */
 export function instant(text: string): string {
-  const [, sign, duration] = /^(-?)(\d+[smhd])$/.exec(text) ?? [];
-  if (duration) return new Date(Date.now() + (sign ? -1000 : 1000) * durationSeconds(duration)).toISOString();
-  return /^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text;
+  const span = parseSpan(text.replace(/^(?:[-+]|in )| ago$/g, ""));
+  if (!span) return /^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text;
+  const time = addSpan(new Date(), { ...span, count: /^-| ago$/.test(text) ? -span.count : span.count });
+  if (Number.isNaN(time.getTime())) throw new InvalidArgumentError("It is too far from now.");
+  return time.toISOString();
 }
 
 export async function allItems<Item>(

@@ -105,6 +105,10 @@ function pathAt(text: string, offset: number): string {
 
 function syntaxError(text: string, what: string): GatewayError {
   if (text.trim() === "") return badInput("json_invalid", `${what} is empty; it must be JSON`);
+  if (looksLikeYaml(text)) {
+    const advice = "only JSON is read. Convert it, or have the AWS CLI print it with --output json";
+    return errorAt(text, 0, "json_invalid", `${what} looks like YAML, and ${advice}`);
+  }
   let fault = errorAt(text, 0, "json_invalid", `${what} is not valid JSON`);
   try {
     visit(
@@ -122,6 +126,15 @@ function syntaxError(text: string, what: string): GatewayError {
     // Thrown above to stop at the first fault.
   }
   return fault;
+}
+
+function looksLikeYaml(text: string): boolean {
+  const lines = text
+    .slice(0, 4096)
+    .split(/[\r\n]/)
+    .map((line) => line.trim());
+  const first = lines.find((line) => line !== "" && !line.startsWith("#")) ?? "";
+  return /^(?:---(?:\s|$)|%YAML|(?:- +)?[A-Za-z][\w-]*:(?:\s|$))/.test(first);
 }
 
 function describeFault(text: string, offset: number): string | undefined {

@@ -48,6 +48,11 @@ export function stripByteOrderMark(text: string): string {
   return text.charCodeAt(0) === 0xfeff ? text.replace(/^\ufeff+/, "") : text;
 }
 
+/** Whether quotes that were meant for a shell have become part of a value. */
+export function isInQuotes(text: string): boolean {
+  return /^["'“„‘].*["'”“’]$/s.test(text);
+}
+
 /** One-based line and column of an offset. */
 export function positionAt(text: string, offset: number): { line: number; column: number } {
   const lines = text.slice(0, Math.max(offset, 0)).split(/\r\n|\r|\n/);

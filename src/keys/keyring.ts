@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from "node:crypto";
 import { unavailable } from "../common/errors.js";
+import { isInQuotes } from "../common/text.js";
 
 export interface SealedSecret {
   id: string;
@@ -120,10 +121,14 @@ export class Keyring {
   #key(keyId: string): Buffer {
     const key = this.#keys.get(keyId);
     if (!key) {
+      const hasQuotes = [...this.#keys.values()].some((given) => isInQuotes(given.toString()));
       throw unavailable(
         "master_key_wrong",
         `Wrong master key: this database needs the key with the id ${keyId}. Give it in CERTGATE_MASTER_KEY ` +
-          "(without which the data directory's master.key is used) or in CERTGATE_OTHER_MASTER_KEYS",
+          "(without which the data directory's master.key is used) or in CERTGATE_OTHER_MASTER_KEYS" +
+          (hasQuotes
+            ? ". A key that was given has quotes around it, as docker --env-file keeps them; remove those"
+            : ""),
       );
     }
     return key;

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import type { KeyCustodians } from "../keys/custodian.js";
 import { KmsCustodian } from "../keys/kms.js";
+import { settingIn } from "./environment.js";
 import type { Environment } from "./settings.js";
 
 export const requiredSetting: z.ZodString = z.string({ error: "is required" });
@@ -11,8 +12,7 @@ export function readCustodySettings<Schema extends z.ZodObject>(
   schema: Schema,
   env: Environment,
 ): z.output<Schema> | undefined {
-  // A Worker's variable may be a JSON number.
-  const given = Object.keys(schema.shape).map((name) => [name, String(env[name] ?? "").trim() || undefined]);
+  const given = Object.keys(schema.shape).map((name) => [name, settingIn(env, name)]);
   if (given.every(([, value]) => value === undefined)) return undefined;
   const result = schema.safeParse(Object.fromEntries(given));
   if (result.success) return result.data;

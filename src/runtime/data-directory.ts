@@ -1,9 +1,10 @@
 import { hash } from "node:crypto";
 import { chmod, mkdir } from "node:fs/promises";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import type { AdminCredentials } from "../authority/operations/bootstrap.js";
+import { badInput } from "../common/errors.js";
 import { isRecord, parseJson } from "../common/json.js";
-import { generateMasterKey } from "../keys/keyring.js";
+import { generateMasterKey, MIN_MASTER_KEY_LENGTH, splitKeyFile } from "../keys/keyring.js";
 import { hasCode, readIfPresent, writeFileAtomically } from "./files.js";
 
 export interface CredentialsFile extends AdminCredentials {
@@ -22,6 +23,22 @@ export async function prepareDataDirectory(dataDir: string): Promise<void> {
 
 export function masterKeyPath(dataDir: string): string {
   return join(dataDir, "master.key");
+}
+
+/** Undefined if there is no such file. One without a key is never replaced: a new key opens nothing. */
+export async function readMasterKeyFile(dataDir: string): Promise<string | undefined> {
+  const path = resolve(masterKeyPath(dataDir));
+  const text = await readIfPresent(path);
+  if (text === undefined) return undefined;
+  // A crash can leave a file of its full length, filled with zeros.
+  const isEmpty = /^[\s\0]*$/.test(text);
+  if (!isEmpty && splitKeyFile(text).every(({ length }) => length >= MIN_MASTER_KEY_LENGTH)) return text;
+  const state = isEmpty ? "is empty" : "is too short to hold a master key";
+  throw badInput(
+    "master_key_missing",
+    `${path} ${state}. Restore it from your copy of the key: no other can open this gateway's CAs. ` +
+      "Only if the gateway has never started, delete the file",
+  );
 }
 
 export async function createMasterKeyFile(dataDir: string): Promise<string> {

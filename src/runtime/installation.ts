@@ -1,7 +1,8 @@
 import { type AdminCredentials, bootstrap } from "../authority/operations/bootstrap.js";
 import { CHECKS } from "../authority/operations/checks.js";
-import { messageOf } from "../common/errors.js";
+import { badInput, messageOf } from "../common/errors.js";
 import type { Log } from "../common/log.js";
+import { isInQuotes } from "../common/text.js";
 import { Gateway } from "../core/gateway.js";
 import type { Keyring } from "../keys/keyring.js";
 import { type Database, driverError, isOutage } from "../store/database.js";
@@ -14,9 +15,10 @@ import {
   createMasterKeyFile,
   masterKeyPath,
   prepareDataDirectory,
+  readMasterKeyFile,
   replaceCredentials,
 } from "./data-directory.js";
-import { readIfPresent } from "./files.js";
+import { KEPT_QUOTES } from "./environment.js";
 import { nodeCustodians } from "./node-custodians.js";
 import { readMigrations } from "./package-files.js";
 import { type Environment, keyringOf, readSettings, type Settings } from "./settings.js";
@@ -64,7 +66,9 @@ export async function loadKeyring(settings: Settings, database: Database): Promi
   const path = masterKeyPath(settings.CERTGATE_DATA_DIR);
   // In this order: an instance that shares our directory writes its key before it seals anything.
   const isInUse = (await sampleSecrets(database.queries)).length > 0;
-  const known = settings.CERTGATE_MASTER_KEY ?? (await readIfPresent(path));
+  if (!isInUse && isInQuotes(settings.CERTGATE_MASTER_KEY ?? ""))
+    throw badInput("setting_invalid", `CERTGATE_MASTER_KEY: ${KEPT_QUOTES}`);
+  const known = settings.CERTGATE_MASTER_KEY ?? (await readMasterKeyFile(settings.CERTGATE_DATA_DIR));
   if (known === undefined && isInUse) {
     throw new Error(
       `This database is sealed with a master key. Set CERTGATE_MASTER_KEY, or put the key in ${path}`,

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import type { LogLevel } from "../common/log.js";
 import { Keyring } from "../keys/keyring.js";
+import { DEFAULT_DATA_DIR, type Environment, settingIn } from "./environment.js";
 
-export type Environment = Readonly<Record<string, string | undefined>>;
+export type { Environment };
 
 const port = z.coerce.number().int().min(0).max(65_535);
 const list = z.string().transform((text) => text.split(/[\s,]+/).filter(Boolean));
@@ -14,7 +15,7 @@ const settingsSchema = z.object({
     .string()
     .regex(/^postgres(ql)?:\/\//, "must start with postgres://")
     .optional(),
-  CERTGATE_DATA_DIR: z.string().default(".certgate"),
+  CERTGATE_DATA_DIR: z.string().default(DEFAULT_DATA_DIR),
   CERTGATE_MASTER_KEY: z.string().optional(),
   CERTGATE_OTHER_MASTER_KEYS: list.default([]),
   CERTGATE_PUBLIC_URL: z
@@ -42,9 +43,9 @@ const settingsSchema = z.object({
 
 export type Settings = z.output<typeof settingsSchema>;
 
-/** An empty variable counts as unset. The error never quotes a value, since some are secret. */
+/** The error never quotes a value, since some are secret. */
 export function readSettings(env: Environment): Settings {
-  const given = Object.keys(settingsSchema.shape).map((name) => [name, env[name]?.trim() || undefined]);
+  const given = Object.keys(settingsSchema.shape).map((name) => [name, settingIn(env, name)]);
   const result = settingsSchema.safeParse(Object.fromEntries(given));
   if (result.success) return result.data;
   throw new Error(result.error.issues.map(({ path, message }) => `${path.join()}: ${message}`).join("\n"));

@@ -4,8 +4,7 @@ import { badInput, conflict, messageOf, notFound } from "../common/errors.js";
 import type { Keyring } from "../keys/keyring.js";
 import { type Database, driverError, isOutage } from "../store/database.js";
 import { connectPostgres } from "../store/postgres.js";
-import { masterKeyPath, prepareDataDirectory } from "./data-directory.js";
-import { readIfPresent } from "./files.js";
+import { masterKeyPath, prepareDataDirectory, readMasterKeyFile } from "./data-directory.js";
 import { keyringOf, type Settings } from "./settings.js";
 
 interface Purpose {
@@ -55,7 +54,7 @@ async function openEmbedded(dataDir: string, { mayCreate, whenLocked }: Purpose)
 /** Unlike a first start, this never makes a key. */
 export async function existingKeyring(settings: Settings): Promise<Keyring> {
   const path = resolve(masterKeyPath(settings.CERTGATE_DATA_DIR));
-  const key = settings.CERTGATE_MASTER_KEY ?? (await readIfPresent(path));
+  const key = settings.CERTGATE_MASTER_KEY ?? (await readMasterKeyFile(settings.CERTGATE_DATA_DIR));
   if (key === undefined)
     throw badInput(
       "master_key_missing",

@@ -1,5 +1,6 @@
 import { badInput, type GatewayError, quote } from "../common/errors.js";
-import { DAY, floorToSecond, formatTime, HOUR, MINUTE, SECOND } from "../common/time.js";
+import { addSpan, type SpanUnit } from "../common/span.js";
+import { floorToSecond, formatTime, MINUTE } from "../common/time.js";
 
 export const DEFAULT_VALIDITY = "30d";
 /** Lets a client whose clock is a little behind use a certificate at once. */
@@ -9,7 +10,6 @@ const EARLIEST = Date.UTC(1950, 0, 1);
 const LATEST = Date.UTC(9999, 11, 31, 23, 59, 59);
 
 export const VALIDITY_PATTERN = /^([1-9]\d{0,11})(s|m|h|d|w|mo|y)$/;
-const FIXED_UNITS: Readonly<Record<string, number>> = { s: SECOND, m: MINUTE, h: HOUR, d: DAY, w: 7 * DAY };
 
 function invalid(field: string, detail: string): GatewayError {
   return badInput("validity_invalid", detail, { field });
@@ -24,19 +24,8 @@ export function addValidity(now: Date, text: string): Date {
       `validity must be a count and a unit, such as 15m, 12h, 90d, 6mo or 40y, not ${quote(text)}`,
     );
   }
-  const length = FIXED_UNITS[unit];
-  const end = length
-    ? new Date(now.getTime() + Number(count) * length)
-    : addMonths(now, Number(count) * (unit === "y" ? 12 : 1));
+  const end = addSpan(now, { count: Number(count), unit: unit as SpanUnit });
   if (!(end.getTime() <= LATEST)) throw invalid("validity", `A validity of ${text} ends after the year 9999`);
-  return end;
-}
-
-function addMonths(start: Date, months: number): Date {
-  const end = new Date(start);
-  end.setUTCMonth(end.getUTCMonth() + months);
-  // 31 January plus a month is the last day of February, not a day in March.
-  if (end.getUTCDate() !== start.getUTCDate()) end.setUTCDate(0);
   return end;
 }
 

@@ -5,7 +5,7 @@ import { compileTemplate } from "../../src/templates/index.js";
 
 const template = compileTemplate("Pump", 1, {
   base: "EndEntityClientAuthCertificate",
-  extensions: [{ oid: "1.3.6.1.4.1.32473.1", value: { type: "OCTET STRING", value: "${mac}" } }],
+  customExtensions: [{ oid: "1.3.6.1.4.1.32473.1", template: { type: "OCTET STRING", value: "${mac}" } }],
 });
 
 function fill(mac: string) {

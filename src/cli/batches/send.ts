@@ -10,7 +10,7 @@ import { readOnlyIdentity } from "../cms/identity.js";
 import { asSigner } from "../cms/sign.js";
 import { connectionOptions } from "../connect.js";
 import { Exit } from "../exit.js";
-import { durationSeconds, keyValue, readInputFile, repeatable, wholeNumber } from "../input.js";
+import { durationSeconds, keyValue, readInputFile, repeatable, validitySpan, wholeNumber } from "../input.js";
 import { KEY_TYPES } from "../issuance/local-key.js";
 import { print, remark } from "../output.js";
 import { type ManifestOptions, readManifest, recipientPem } from "./csv-manifest.js";
@@ -148,7 +148,7 @@ export function addSend(group: Command): void {
     .option("--out <folder>", "for the certificates, the report and the run's journal", "certificates")
     .option("--template <name>", "a name or ARN; EndEntityCertificate by default")
     .option("--ca <arn>", "the issuing CA, if not the default one")
-    .option("--validity <span>", "such as 90d or 40y")
+    .option("--validity <span>", "such as 90d or 40y", validitySpan)
     .option("--value <name=value>", "a placeholder's value for every device (repeatable)", keyValue)
     .option("--id-value <placeholder>", "fill this placeholder with each device's id")
     .option("--id-column <heading>", 'the column of device ids, if it is not "id" or "device id"')

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import { badInput, conflict } from "../../common/errors.js";
 import { connect } from "../connect.js";
-import { allItems, commandGroup, keyValue, readJsonFile, repeatable, wholeNumber } from "../input.js";
+import { allItems, commandGroup, keyValue, repeatable, wholeNumber } from "../input.js";
 import { formatTags, print } from "../output.js";
+import { readPolicyFile } from "../policy-file.js";
 import { writeParts } from "../terminal.js";
 import { addRevocationFlags, revocationMember, type SettingFlags } from "./options.js";
 import { addProvisioningCommands } from "./provision.js";
@@ -59,7 +60,7 @@ const policy: Action<{ put?: string; delete?: boolean }> = async (ca, flags, com
     return print(command, await client.getCaPolicy({ ca }), ({ document }) =>
       JSON.stringify(document, null, 2),
     );
-  const saved = await client.putCaPolicy({ ca, document: await readJsonFile(flags.put) });
+  const saved = await client.putCaPolicy({ ca, document: await readPolicyFile(flags.put) });
   print(command, saved, () => `Saved the policy as version ${saved.version}`);
 };
 

@@ -4,7 +4,8 @@ import type { nameConstraintsSchema } from "../../api/cas/index.js";
 import type { Params } from "../../api/endpoint.js";
 import type { Endpoints } from "../../api/index.js";
 import { SIGNING_ALGORITHMS, type SigningAlgorithm } from "../../x509/signature.js";
-import { instant, keyValue, readJsonFile, wholeNumber } from "../input.js";
+import { instant, keyValue, readJsonFile, validitySpan, wholeNumber } from "../input.js";
+import { asciiHost, listItems } from "../name-options.js";
 
 type Create = Params<Endpoints["createCa"]>;
 type Subtrees = Partial<Record<"dns" | "ip" | "email" | "uri", string[]>>;
@@ -18,20 +19,26 @@ export interface CertificateFlags {
   exclude?: Subtrees;
 }
 
+/** Also a list, in which a name without a kind has that of the one before. An exclusion read as one name would never apply. */
 function subtree(text: string, earlier: Subtrees = {}): Subtrees {
-  const [, kind, name] = /^(dns|ip|email|uri):(.+)$/i.exec(text) ?? [];
-  if (kind === undefined || name === undefined)
-    throw new InvalidArgumentError(
-      "Write it like dns:example.com, ip:10.0.0.0/8, email:example.com or uri:.example.com.",
-    );
-  const type = kind.toLowerCase() as keyof Subtrees;
-  return { ...earlier, [type]: [...(earlier[type] ?? []), name] };
+  const subtrees = { ...earlier };
+  let type: keyof Subtrees | undefined;
+  for (const item of listItems(text.replace(/:\s+/g, ":"))) {
+    const [, kind, name = item] = /^(dns|ip|email|uri):(.+)$/i.exec(item) ?? [];
+    type = (kind?.toLowerCase() as keyof Subtrees | undefined) ?? type;
+    if (type === undefined)
+      throw new InvalidArgumentError(
+        "Write it like dns:example.com, ip:10.0.0.0/8, email:example.com or uri:.example.com.",
+      );
+    subtrees[type] = [...(subtrees[type] ?? []), name.replace(/[^@]+$/, asciiHost)];
+  }
+  return subtrees;
 }
 
 export function addCertificateFlags(command: Command): Command {
   return command
     .option("--parent <ca>", "the CA of this gateway that signs it")
-    .option("--validity <period>", "such as 10y")
+    .option("--validity <period>", "such as 10y", validitySpan)
     .option("--not-after <time>", "its end; 9999-12-31T23:59:59Z for none", instant)
     .option("--path-length <levels>", "how many levels of CA may follow it, from 0 to 3", wholeNumber)
     .option("--permit <kind:name>", "a name constraint, such as dns:example.com (repeatable)", subtree)

@@ -9,6 +9,7 @@ import { certificatesToPem, toPem } from "../../x509/pem.js";
 import { connect, connectionOptions } from "../connect.js";
 import { readInputFile, repeatable } from "../input.js";
 import { KEY_TYPES, type NameOptions, subjectAttributes } from "../issuance/local-key.js";
+import { commonName, subjectPair } from "../name-options.js";
 import { remark } from "../output.js";
 import {
   addCertificateFlags,
@@ -119,11 +120,11 @@ export function addProvisioningCommands(group: Command): void {
   const creation = group
     .command("create")
     .description("create a CA with a new key")
-    .option("--cn <name>", "its common name")
+    .option("--cn <name>", "its common name", commonName)
     .option(
       "--subject <attribute=value>",
       "another subject attribute, such as O=Example (repeatable)",
-      repeatable,
+      subjectPair,
     )
     .option("--root", "it signs itself")
     .option("--external", "an offline or foreign CA signs its CSR")

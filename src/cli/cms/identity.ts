@@ -1,12 +1,13 @@
 import type { KeyObject } from "node:crypto";
 import type { Command } from "commander";
 import { badInput } from "../../common/errors.js";
-import { decodeText } from "../../common/text.js";
+import { decodeText, isInQuotes } from "../../common/text.js";
 import { readPkcs12 } from "../../keys/pkcs12.js";
 import { readPrivateKey } from "../../keys/private-key-file.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { publicKeyOf } from "../../x509/public-key.js";
 import { readInputFile, repeatable } from "../input.js";
+import { remark } from "../output.js";
 import { readCertificateFiles } from "./files.js";
 
 export interface IdentityOptions {
@@ -29,8 +30,16 @@ export function addIdentityOptions(command: Command): Command {
     .option("--passphrase-file <file>", "holds the key's passphrase; else CERTGATE_KEY_PASSPHRASE does");
 }
 
+/** Spaces and quotes may belong to a passphrase, so only an env file's line ending is dropped. */
+function passphraseSetting(): string | undefined {
+  const passphrase = process.env.CERTGATE_KEY_PASSPHRASE?.replace(/[\r\n]+$/, "");
+  if (passphrase && isInQuotes(passphrase))
+    remark("Warning: the quotes around CERTGATE_KEY_PASSPHRASE are taken as part of the passphrase");
+  return passphrase;
+}
+
 async function readPassphrase(path: string | undefined): Promise<string | undefined> {
-  if (path === undefined) return process.env.CERTGATE_KEY_PASSPHRASE;
+  if (path === undefined) return passphraseSetting();
   return decodeText(await readInputFile(path), path).split(/[\r\n]/, 1)[0];
 }
 

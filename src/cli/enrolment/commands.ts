@@ -12,9 +12,11 @@ import {
   keyValue,
   readInputFile,
   repeatable,
+  validitySpan,
   wholeNumber,
 } from "../input.js";
 import { KEY_TYPES } from "../issuance/local-key.js";
+import { altNames, subjectPair } from "../name-options.js";
 import { fields, print, remark, table } from "../output.js";
 
 type Api = typeof enrolmentEndpoints;
@@ -84,7 +86,7 @@ function addLabelCommands(est: Command): void {
     .argument("<name>", `\`${DEFAULT_LABEL}\` stands for the path without one`)
     .option("--ca <arn>", "the issuing CA, if not the default one")
     .option("--template <name>", "a name or ARN; EndEntityCertificate by default")
-    .option("--validity <span>", "such as 90d")
+    .option("--validity <span>", "such as 90d", validitySpan)
     .option("--value <name=value>", "a value for one of the template's placeholders (repeatable)", keyValue)
     .option("--copy-cn", "add the host in a request's common name to its alternative names")
     .option("--role <name>", "the role of callers with a client certificate")
@@ -153,11 +155,11 @@ function addTokenCommands(est: Command): void {
   const subcommand = (usage: string, description: string): Command =>
     token.command(usage).description(description).option("--label <name>", "the EST label", DEFAULT_LABEL);
   subcommand("create <device>", "print a token that gets this device one certificate")
-    .option("--alt-name <name>", "a further alternative name that it may ask for (repeatable)", repeatable)
+    .option("--alt-name <name>", "a further alternative name that it may ask for (repeatable)", altNames)
     .option(
       "--subject <attribute=value>",
       "a further subject attribute, such as O=Example (repeatable)",
-      keyValue,
+      (text: string, earlier?: Record<string, string>) => keyValue(subjectPair(text).join(), earlier),
     )
     .option("--value <name=value>", "a value for one of the template's placeholders (repeatable)", keyValue)
     .option("--expires-in <span>", "such as 2h or 30d; a day by default", durationSeconds)

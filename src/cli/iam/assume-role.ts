@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
-import { durationSeconds, keyValue, readJsonFile, repeatable } from "../input.js";
+import { durationSeconds, keyValue, repeatable } from "../input.js";
 import { print, shellQuote } from "../output.js";
+import { readPolicyFile } from "../policy-file.js";
 import {
   type AssumedSession,
   addSignInOptions,
@@ -48,7 +49,7 @@ async function assumeRole(name: string, options: AssumeOptions, command: Command
   const session = await assume(await currentConnection(command, options), options, {
     name,
     durationSeconds: options.duration,
-    policy: options.sessionPolicy === undefined ? undefined : await readJsonFile(options.sessionPolicy),
+    policy: options.sessionPolicy === undefined ? undefined : await readPolicyFile(options.sessionPolicy),
     policies: options.policy,
     tags: options.tag,
     transitiveTagKeys: options.transitiveTag,

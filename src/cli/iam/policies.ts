@@ -1,9 +1,8 @@
 import type { Command } from "commander";
-import { badInput } from "../../common/errors.js";
-import { isRecord, parseJson } from "../../common/json.js";
 import { connect } from "../connect.js";
-import { allItems, commandGroup, readTextFile, wholeNumber } from "../input.js";
+import { allItems, commandGroup, jsonObjectIn, wholeNumber } from "../input.js";
 import { print, remark, table } from "../output.js";
+import { readPolicyText } from "../policy-file.js";
 
 async function put(
   name: string,
@@ -12,9 +11,8 @@ async function put(
   command: Command,
 ): Promise<void> {
   const { checkOnGateway, findingLines } = await import("../policy-tools/findings.js");
-  const text = await readTextFile(file);
-  const document = parseJson(text, file);
-  if (!isRecord(document)) throw badInput("json_invalid", `${file} must hold a JSON object`);
+  const text = await readPolicyText(file);
+  const document = jsonObjectIn(text, file);
   const client = await connect(command);
   const findings = await checkOnGateway(client, { name, text });
   for (const line of findingLines(file, findings)) remark(line);

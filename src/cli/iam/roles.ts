@@ -2,8 +2,9 @@ import type { Command } from "commander";
 import type { CertgateClient } from "../../client/index.js";
 import { badInput } from "../../common/errors.js";
 import { connect } from "../connect.js";
-import { allItems, commandGroup, durationSeconds, keyValue, readJsonFile, repeatable } from "../input.js";
+import { allItems, commandGroup, durationSeconds, keyValue, repeatable } from "../input.js";
 import { fields, formatTags, print, table } from "../output.js";
+import { readPolicyFile } from "../policy-file.js";
 import { addAssumeCommand } from "./assume-role.js";
 import { addProviderCommands } from "./providers.js";
 import { ignoreMissing } from "./users.js";
@@ -36,7 +37,7 @@ async function putRole(name: string, options: RoleOptions, command: Command): Pr
   const client = await connect(command);
   const current = options.replace ? undefined : await client.getRole({ name }).catch(ignoreMissing);
   const trustPolicy =
-    options.trustPolicy === undefined ? current?.trustPolicy : await readJsonFile(options.trustPolicy);
+    options.trustPolicy === undefined ? current?.trustPolicy : await readPolicyFile(options.trustPolicy);
   if (!trustPolicy)
     throw badInput("invalid_request", "Say who may assume the role, with --trust-policy <file>");
   const role = await client.putRole({

@@ -8,7 +8,7 @@ import { writeFileAtomically } from "../../runtime/files.js";
 import { describeCertificateText } from "../certificates/describe.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import { instant, keyValue, readJsonFile } from "../input.js";
+import { instant, keyValue, readJsonFile, validitySpan } from "../input.js";
 import { fields, print, printable, remark } from "../output.js";
 import { COPY_CN_HELP, csrAndNames } from "./given-csr.js";
 import { addNameOptions, firstName, type NameOptions } from "./local-key.js";
@@ -125,7 +125,7 @@ export function addIssueCommands(program: Command): void {
     .option("--copy-cn", COPY_CN_HELP)
     .option("--template <name>", "a name or ARN; EndEntityCertificate by default")
     .option("--ca <arn>", "the issuing CA, if not the default one")
-    .option("--validity <span>", "such as 12h, 90d or 40y; 30d by default")
+    .option("--validity <span>", "such as 12h, 90d or 40y; 30d by default", validitySpan)
     .option("--not-before <time>", "an RFC 3339 time or a date", instant)
     .option("--not-after <time>", "instead of --validity", instant)
     .option("--value <name=value>", "a value for one of the template's placeholders (repeatable)", keyValue)

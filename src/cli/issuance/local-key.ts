@@ -8,7 +8,7 @@ import { makeExtension, subjectAltName } from "../../x509/extensions.js";
 import { ipName, textName } from "../../x509/general-name.js";
 import { buildName } from "../../x509/name.js";
 import { AttributeOid } from "../../x509/oids.js";
-import { repeatable } from "../input.js";
+import { commonName, dnsNames, emailAddresses, ipAddresses, subjectPair, uris } from "../name-options.js";
 
 export const KEY_TYPES = {
   p256: "EC_prime256v1",
@@ -32,16 +32,16 @@ export interface NameOptions {
 
 export function addNameOptions(command: Command): Command {
   return command
-    .option("--cn <name>", "the subject's common name")
+    .option("--cn <name>", "the subject's common name", commonName)
     .option(
       "--subject <attribute=value>",
       "another subject attribute, such as O=Example (repeatable)",
-      repeatable,
+      subjectPair,
     )
-    .option("--dns <name>", "a DNS name (repeatable)", repeatable)
-    .option("--ip <address>", "an IP address (repeatable)", repeatable)
-    .option("--uri <uri>", "a URI, such as a SPIFFE ID (repeatable)", repeatable)
-    .option("--email <address>", "an email address (repeatable)", repeatable)
+    .option("--dns <name>", "a DNS name, or a list of them (repeatable)", dnsNames)
+    .option("--ip <address>", "an IP address (repeatable)", ipAddresses)
+    .option("--uri <uri>", "a URI, such as a SPIFFE ID (repeatable)", uris)
+    .option("--email <address>", "an email address (repeatable)", emailAddresses)
     .addOption(
       new Option("--key-type <type>", "the kind of key to make; p256 by default").choices(
         Object.keys(KEY_TYPES),

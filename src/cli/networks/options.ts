@@ -4,8 +4,9 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { badInput } from "../../common/errors.js";
 import { decodeText } from "../../common/text.js";
 import { parseIp } from "../../x509/general-name.js";
-import { readInputFile, repeatable, wholeNumber } from "../input.js";
+import { readInputFile, repeatable, validitySpan, wholeNumber } from "../input.js";
 import { KEY_TYPES } from "../issuance/local-key.js";
+import { asciiHost } from "../name-options.js";
 
 export interface SetupOptions {
   serverName: string;
@@ -72,11 +73,13 @@ const gatewayUrl = checked(
 
 export function addSetupOptions(command: Command): Command {
   return command
-    .requiredOption("--server-name <dns name>", "the name that devices expect of the server", hostName)
+    .requiredOption("--server-name <dns name>", "the name that devices expect of the server", (text) =>
+      hostName(asciiHost(text)),
+    )
     .option("--out <folder>", "where to write; the network's name by default")
     .option("--force", "replace the files of an earlier run")
     .option("--ca <arn>", "the CA of the devices and the server, if not the default one")
-    .option("--validity <span>", "of the server's certificates", "1y")
+    .option("--validity <span>", "of the server's certificates", validitySpan, "1y")
     .addOption(
       new Option("--key-type <type>", "of the server's keys").choices(Object.keys(KEY_TYPES)).default("p256"),
     )

@@ -6,6 +6,7 @@ import type { CaView } from "../../api/cas/index.js";
 import { type CertgateClient, CertgateError } from "../../client/index.js";
 import { badInput, conflict, quote } from "../../common/errors.js";
 import { readCredentials } from "../../runtime/data-directory.js";
+import { dataDirectoryIn, settingIn } from "../../runtime/environment.js";
 import { writeFileAtomically } from "../../runtime/files.js";
 import { readCertificates } from "../../x509/certificate.js";
 import { authorityInfoAccess, findExtension } from "../../x509/extensions.js";
@@ -157,10 +158,10 @@ async function writeFiles(folder: string, files: readonly GeneratedFile[]): Prom
 
 /** What this command trusts the gateway's TLS certificate by, unless that is the system's store. */
 async function gatewayTrust(url: string): Promise<string | undefined> {
-  const { CERTGATE_CA_BUNDLE, CERTGATE_DATA_DIR } = process.env;
-  const saved = await readCredentials(CERTGATE_DATA_DIR || ".certgate").catch(() => undefined);
+  const saved = await readCredentials(dataDirectoryIn(process.env)).catch(() => undefined);
   const path =
-    CERTGATE_CA_BUNDLE || (saved?.endpoint === url.replace(/\/+$/, "") ? saved.caBundle : undefined);
+    settingIn(process.env, "CERTGATE_CA_BUNDLE") ??
+    (saved?.endpoint === url.replace(/\/+$/, "") ? saved.caBundle : undefined);
   return path && pemBlocks(await readInputFile(path), path).join("");
 }
 

@@ -6,6 +6,7 @@ import { Exit } from "../exit.js";
 import { readJsonFile } from "../input.js";
 import { print, printable } from "../output.js";
 import { proveFolder } from "./assertions.js";
+import { readPolicyFile } from "../policy-file.js";
 import { aboutFile, type EntryFile, entryName, isFolder, scanFolder } from "./folder.js";
 import { assertionLines } from "./proof-text.js";
 import { counted } from "./text.js";
@@ -38,7 +39,7 @@ async function findSuites(path: string): Promise<Suite[]> {
 
 async function runCases({ name, policy, cases }: Suite): Promise<PolicyCaseResult[]> {
   if (!policy) throw badInput("cases_invalid", `${cases?.path}: there is no ${name}.json beside it`);
-  const document = await readJsonFile(policy.path);
+  const document = await readPolicyFile(policy.path);
   if (!cases) {
     aboutFile(policy.path, () => compilePolicy(document, { name, strict: true }));
     return [];

@@ -6,8 +6,9 @@ import type { Finding, PolicyKind } from "../../policy/index.js";
 import { compileTemplate, type Template } from "../../templates/index.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import { readJsonFile, readTextFile } from "../input.js";
+import { readJsonFile } from "../input.js";
 import { print, printable, remark } from "../output.js";
+import { readPolicyText } from "../policy-file.js";
 import { checkOffline, checkOnGateway, findingLines } from "./findings.js";
 import { aboutFile, entryName, isFolder, scanFolder } from "./folder.js";
 import { readStoredPolicies, type Unread } from "./stored.js";
@@ -70,7 +71,7 @@ async function checkFiles(paths: readonly string[], flags: CheckFlags, command: 
   const items: Checked["items"] = [];
   for (const file of files) {
     const name = flags.name ?? (file === "-" ? undefined : nameSchema.safeParse(entryName(file)).data);
-    const policy = { text: await readTextFile(file), name, kind: flags.kind };
+    const policy = { text: await readPolicyText(file), name, kind: flags.kind };
     const findings = client
       ? await checkOnGateway(client, policy).catch(adviseOffline)
       : checkOffline(policy, templates);

@@ -1,3 +1,4 @@
+import { readPolicyFile } from "../policy-file.js";
 import type { Command } from "commander";
 import { badInput } from "../../common/errors.js";
 import { compilePolicy, type Policy } from "../../policy/index.js";
@@ -45,7 +46,7 @@ async function readPolicies(path: string): Promise<Policy[]> {
   const files = (await isFolder(path)) ? await policyFilesIn(path) : [{ name: entryName(path), path }];
   const policies: Policy[] = [];
   for (const file of files) {
-    const document = await readJsonFile(file.path);
+    const document = await readPolicyFile(file.path);
     policies.push(aboutFile(file.path, () => compilePolicy(document, { name: file.name })));
   }
   return policies;

@@ -9,6 +9,7 @@ import { decodeTextLeniently } from "../../common/text.js";
 import { validate } from "../../common/validate.js";
 import { hasCode } from "../../runtime/files.js";
 import { readInputFile, readJsonFile } from "../input.js";
+import { readPolicyFile } from "../policy-file.js";
 
 export interface EntryFile {
   name: string;
@@ -145,8 +146,9 @@ export function aboutFile<T>(path: string, work: () => T): T {
 async function readChecked<Schema extends z.ZodType>(
   schema: Schema,
   path: string,
+  read = readJsonFile,
 ): Promise<z.output<Schema>> {
-  const json = await readJsonFile(path);
+  const json = await read(path);
   return aboutFile(path, () => validate(schema, json));
 }
 
@@ -158,8 +160,9 @@ export async function readDesiredState({ entries, guardrails }: ConfigFolder): P
   const state: Record<string, unknown> = {};
   for (const section of SECTIONS) {
     const specs: [string, unknown][] = [];
+    const read = section === "policies" ? readPolicyFile : readJsonFile;
     for (const { name, path } of entries[section])
-      specs.push([name, await readChecked(ENTRY_SCHEMAS[section], path)]);
+      specs.push([name, await readChecked(ENTRY_SCHEMAS[section], path, read)]);
     state[section] = Object.fromEntries(specs);
   }
   if (guardrails !== undefined) state.guardrails = await readChecked(guardrailsFileSchema, guardrails);

@@ -6,8 +6,8 @@ import type { CertgateClient } from "../../client/index.js";
 import { badInput, conflict } from "../../common/errors.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import { readTextFile } from "../input.js";
 import { print, remark, wantsJson } from "../output.js";
+import { readPolicyText } from "../policy-file.js";
 import { writeErrorLine, writeLine } from "../terminal.js";
 import { checkOnGateway, findingLines } from "./findings.js";
 import { type DesiredState, readAssertions, readDesiredState, scanFolder } from "./folder.js";
@@ -50,7 +50,7 @@ async function makePlan(path: string, { prune = [] }: PlanFlags, command: Comman
   const changed = new Set(plan.changes.filter(({ kind }) => kind === "policy").map(({ name }) => name));
   const planned = new Set(plan.changes.filter(({ kind }) => kind === "template").map(({ name }) => name));
   for (const { name, path: file } of folder.entries.policies.filter((entry) => changed.has(entry.name))) {
-    const findings = await checkOnGateway(client, { name, text: await readTextFile(file) });
+    const findings = await checkOnGateway(client, { name, text: await readPolicyText(file) });
     // The gateway does not have the templates that this very plan brings.
     const standing = findings.filter(
       ({ code, message }) =>

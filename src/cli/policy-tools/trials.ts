@@ -5,11 +5,12 @@ import { badInput } from "../../common/errors.js";
 import { describeCertificateText } from "../certificates/describe.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import { instant, keyValue, readJsonFile, readTextFile, repeatable, wholeNumber } from "../input.js";
+import { instant, keyValue, readJsonFile, readTextFile, repeatable, wholeNumber, validitySpan } from "../input.js";
 import { COPY_CN_HELP, csrAndNames } from "../issuance/given-csr.js";
 import { addNameOptions, type NameOptions } from "../issuance/local-key.js";
 import { print, table } from "../output.js";
 import { newAccessLines, shortArn } from "./proof-text.js";
+import { readPolicyFile, readPolicyText } from "../policy-file.js";
 import { counted, printableLines } from "./text.js";
 
 type Api = typeof policyToolEndpoints;
@@ -54,7 +55,7 @@ type PreviewFlags = Omit<Params<Api["previewPolicy"]>, "name" | "document"> & { 
 
 async function preview(name: string, file: string, flags: PreviewFlags, command: Command): Promise<void> {
   const { failOnChange, ...options } = flags;
-  const document = await readJsonFile(file);
+  const document = await readPolicyFile(file);
   const result = await (await connect(command)).previewPolicy({ name, document, ...options });
   const changes = result.newlyDeniedTotal + result.newlyAllowedTotal;
   if (result.refusal || (failOnChange && changes > 0)) process.exitCode = Exit.failed;
@@ -82,7 +83,7 @@ async function proposalFrom({
 }: SimulateFlags): Promise<Simulation["proposedPolicy"]> {
   if (policy !== undefined) {
     const { entryName } = await import("./folder.js");
-    return { name: policyName ?? entryName(policy), text: await readTextFile(policy), attach };
+    return { name: policyName ?? entryName(policy), text: await readPolicyText(policy), attach };
   }
   if (policyName !== undefined || attach)
     throw badInput("invalid_request", "--policy-name and --attach go with --policy");
@@ -197,7 +198,7 @@ export function addTrialCommands(policy: Command): void {
     .option("--copy-cn", COPY_CN_HELP)
     .option("--template <name>", "as for certgate issue")
     .option("--ca <arn>", "as for certgate issue")
-    .option("--validity <span>", "as for certgate issue")
+    .option("--validity <span>", "as for certgate issue", validitySpan)
     .option("--value <name=value>", "as for certgate issue", keyValue)
     .option("--request <file>", "further members of the request, such as apiPassthrough, as JSON")
     .option("--source-ip <address>", "where the request would come from")

@@ -6,7 +6,7 @@ import { badInput } from "../../../common/errors.js";
 import { SECOND } from "../../../common/time.js";
 import { readPrivateKey } from "../../../keys/private-key-file.js";
 import { addSignInOptions, assume, currentConnection, type SignInOptions } from "../../iam/sign-in.js";
-import { durationSeconds, keyValue, readInputFile } from "../../input.js";
+import { durationSeconds, keyValue, readInputFile, validitySpan } from "../../input.js";
 import { printable, remark, wantsJson } from "../../output.js";
 import { writeLine } from "../../terminal.js";
 import {
@@ -148,7 +148,7 @@ export function addRenewCommands(program: Command): void {
     .option("--role <name>", "a role to assume first")
     .option("--template <name>", "a template's name or ARN")
     .option("--ca <arn>", "a CA other than the default one")
-    .option("--validity <span>", "of each certificate, such as 1h; 30d by default")
+    .option("--validity <span>", "of each certificate, such as 1h; 30d by default", validitySpan)
     .option("--value <name=value>", "for a placeholder of the template (repeatable)", keyValue)
     .option("--keep-key", "certify the same key again, not a new one each time")
     .addOption(new Option("--key <file>", "certify the key in this file").conflicts(["keepKey", "keyType"]))
