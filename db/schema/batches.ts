@@ -28,6 +28,13 @@ export const batches = pgTable(
   ],
 );
 
+/** Which certificates each device id has got, so that a later batch can warn of them. */
+export const batchDevices = pgTable(
+  "batch_devices",
+  { deviceId: key("device_id").notNull(), serial: key("serial").notNull() },
+  (table) => [primaryKey({ columns: [table.deviceId, table.serial] })],
+);
+
 /** Every manifest that was handed out, and its receipt. */
 export const batchManifests = pgTable(
   "batch_manifests",

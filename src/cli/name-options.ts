@@ -105,3 +105,12 @@ export function altNames(text: string, earlier: string[] = []): string[] {
   if (/^[a-z][a-z\d+.-]*:\/\/|^urn:/i.test(text)) return uris(text, earlier);
   return [...earlier, ...listItems(text).map((name) => name.replace(/(?<=^|@)[^@:]+$/, asciiHost))];
 }
+
+/** For a command that takes a single name. */
+export function one(parse: (text: string) => string[]): (text: string) => string {
+  return (text) => {
+    const [name = text, another] = parse(text);
+    if (another !== undefined) throw new InvalidArgumentError("Give one name at a time.");
+    return name;
+  };
+}

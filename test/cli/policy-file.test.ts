@@ -5,7 +5,10 @@ import { readPolicyFile, readPolicyText } from "../../src/cli/policy-file.js";
 import { checkPolicy } from "../../src/policy/index.js";
 import { scratchFolder } from "../support/scratch.js";
 
-const policy = { Version: "2012-10-17", Statement: [{ Effect: "Deny", Action: "pki:Nothing", Resource: "*" }] };
+const policy = {
+  Version: "2012-10-17",
+  Statement: [{ Effect: "Deny", Action: "acm-pca:Nothing", Resource: "*" }],
+};
 const path = join(scratchFolder(), "policy.json");
 
 function saved(content: unknown): string {
@@ -36,7 +39,8 @@ describe("a policy file", () => {
 
   it("has findings at the lines of the file", async () => {
     const text = await readPolicyText(saved({ PolicyVersion: { Document: policy } }));
-    expect(checkPolicy(text, {})[0].position).toMatchObject({ line: 8, column: 31 });
+    const { position } = checkPolicy(text, { templates: [] }).find(({ path }) => path.includes("Action"));
+    expect(position).toMatchObject({ line: 8, column: 31 });
   });
 
   it.each([

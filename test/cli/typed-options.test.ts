@@ -5,7 +5,9 @@ import { createProgram } from "../../src/cli/program.js";
 import { DAY } from "../../src/common/time.js";
 
 const commandsUnder = (command) => [command, ...command.commands.flatMap(commandsUnder)];
-const options = commandsUnder(await createProgram()).flatMap((command) => command.options);
+const commands = commandsUnder(await createProgram());
+const whoCan = commands.find((command) => command.name() === "who-can");
+const options = commands.filter((command) => command !== whoCan).flatMap((command) => command.options);
 
 /** What each command that has the option makes of the text. They must all agree. */
 function parsersOf(flag: string) {
@@ -28,7 +30,11 @@ describe("in every command that has it, an option", () => {
     ["--uri", "URI:spiffe://a/b", ["spiffe://a/b"]],
     ["--alt-name", "bücher.example,10.0.0.1", ["xn--bcher-kva.example", "10.0.0.1"]],
     ["--server-name", "bücher.example", "xn--bcher-kva.example"],
-    ["--exclude", "dns:a.example,.bücher.example,ip:10.0.0.0/8", { dns: ["a.example", ".xn--bcher-kva.example"], ip: ["10.0.0.0/8"] }],
+    [
+      "--exclude",
+      "dns:a.example,.bücher.example,ip:10.0.0.0/8",
+      { dns: ["a.example", ".xn--bcher-kva.example"], ip: ["10.0.0.0/8"] },
+    ],
     ["--cn", "Example, Inc. (x=1)", "Example, Inc. (x=1)"],
     ["--cn", "CN\\=x,OU\\=y", "CN=x,OU=y"],
     ["--cn", "DOMAIN\\c", "DOMAIN\\c"],
@@ -82,6 +88,12 @@ describe("in every command that has it, an option", () => {
     for (const parse of parsersOf("--subject"))
       expect([["O=Example, Inc."], { O: "Example, Inc." }]).toContainEqual(parse("o = Example, Inc."));
   });
+});
+
+it("asks who can get one name, in the form that a certificate would have", () => {
+  const [host] = whoCan.registeredArguments;
+  expect(host.parseArg("*.bücher.example")).toBe("*.xn--bcher-kva.example");
+  expect(() => host.parseArg("a.example,b.example")).toThrow(/one name at a time/);
 });
 
 describe("a span", () => {

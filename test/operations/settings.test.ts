@@ -16,11 +16,14 @@ describe("a setting from an env file", () => {
   const names = [];
   readSettings(new Proxy({}, { get: (_, name) => void names.push(name) }));
 
-  it.each(names.filter((name) => !name.includes("MASTER_KEY")))("such as %s is refused with its quotes", (name) => {
-    for (const value of ['"secret"', "'secret'\r"]) {
-      expect(() => readSettings({ [name]: value })).toThrow(new RegExp(`^${name}: its quotes(?!.*secret)`));
-    }
-  });
+  it.each(names.filter((name) => !name.includes("MASTER_KEY")))(
+    "such as %s is refused with its quotes",
+    (name) => {
+      for (const value of ['"secret"', "'secret'\r"]) {
+        expect(() => readSettings({ [name]: value })).toThrow(new RegExp(`^${name}: its quotes(?!.*secret)`));
+      }
+    },
+  );
 
   it("for a key store is refused with its quotes", () => {
     expect(() => portableCustodians({ CERTGATE_KMS_SECRET_ACCESS_KEY: '"a"' })).toThrow(/_KEY: its quotes/);
@@ -37,7 +40,10 @@ describe("a setting from an env file", () => {
     vi.stubEnv("CERTGATE_DATA_DIR", `${folder}\r`);
     vi.stubEnv("CERTGATE_URL", "http://127.0.0.1:1\r");
     vi.stubEnv("CERTGATE_CA_BUNDLE", "\r");
-    expect(await connectionOptions(new Command())).toMatchObject({ url: "http://127.0.0.1:1", token: "saved" });
+    expect(await connectionOptions(new Command())).toMatchObject({
+      url: "http://127.0.0.1:1",
+      token: "saved",
+    });
     vi.stubEnv("CERTGATE_TOKEN", "given\r");
     expect((await connectionOptions(new Command())).token).toBe("given");
   });

@@ -7,6 +7,7 @@ import type { Call, Commit } from "../../core/call.js";
 import type { Queries } from "../../store/database.js";
 import { toPem } from "../../x509/pem.js";
 import { discard, refusalError, tokenConflict } from "../issuance/issue.js";
+import { recordDevices } from "./devices.js";
 import { type Attempt, type BatchInput, idOf, type SignedItem } from "./items.js";
 import { signManifest } from "./manifest.js";
 import type { ManifestSigner } from "./signer.js";
@@ -58,6 +59,7 @@ export function recordSending(call: Call, sending: Sending): Promise<RecordedBat
     const previous = await findManifest(transaction, batch);
 
     const added = await commitItems(call, commit, { batch, sending });
+    await recordDevices(call, transaction, { batch, added });
     const newKeys: Record<string, string> = {};
     for (const [serial, { signed, encryptedKey }] of added) {
       certificates.set(serial, signed.der);

@@ -5,8 +5,8 @@ import { compilePolicy, type PolicyCaseResult, runPolicyCases } from "../../poli
 import { Exit } from "../exit.js";
 import { readJsonFile } from "../input.js";
 import { print, printable } from "../output.js";
-import { proveFolder } from "./assertions.js";
 import { readPolicyFile } from "../policy-file.js";
+import { proveFolder } from "./assertions.js";
 import { aboutFile, type EntryFile, entryName, isFolder, scanFolder } from "./folder.js";
 import { assertionLines } from "./proof-text.js";
 import { counted } from "./text.js";

@@ -1,4 +1,3 @@
-import { readPolicyFile } from "../policy-file.js";
 import type { Command } from "commander";
 import { badInput } from "../../common/errors.js";
 import { compilePolicy, type Policy } from "../../policy/index.js";
@@ -10,8 +9,8 @@ import {
   type PolicyComparison,
 } from "../../policy/proof/index.js";
 import { Exit } from "../exit.js";
-import { readJsonFile } from "../input.js";
 import { print, printable, remark } from "../output.js";
+import { readPolicyFile } from "../policy-file.js";
 import { aboutFile, type EntryFile, entryName, isFolder, scanFolder } from "./folder.js";
 
 export interface CompareFlags {

@@ -5,12 +5,12 @@ import { badInput } from "../../common/errors.js";
 import { describeCertificateText } from "../certificates/describe.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
-import { instant, keyValue, readJsonFile, readTextFile, repeatable, wholeNumber, validitySpan } from "../input.js";
+import { instant, keyValue, readJsonFile, repeatable, validitySpan, wholeNumber } from "../input.js";
 import { COPY_CN_HELP, csrAndNames } from "../issuance/given-csr.js";
 import { addNameOptions, type NameOptions } from "../issuance/local-key.js";
 import { print, table } from "../output.js";
-import { newAccessLines, shortArn } from "./proof-text.js";
 import { readPolicyFile, readPolicyText } from "../policy-file.js";
+import { newAccessLines, shortArn } from "./proof-text.js";
 import { counted, printableLines } from "./text.js";
 
 type Api = typeof policyToolEndpoints;

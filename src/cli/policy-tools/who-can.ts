@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import type { Output } from "../../api/endpoint.js";
 import type { reachEndpoints, Target } from "../../api/policy-tools/reach.js";
 import { connect } from "../connect.js";
+import { dnsNames, emailAddresses, ipAddresses, one, uris } from "../name-options.js";
 import { print } from "../output.js";
 import { issuerLines, shortArn } from "./proof-text.js";
 import { printableLines } from "./text.js";
@@ -26,10 +27,10 @@ export function addWhoCanCommand(policy: Command): void {
   policy
     .command("who-can")
     .description("find every user and role that could get a certificate for a name")
-    .argument("[host]", "a host, or *.DOMAIN for any host under it")
-    .option("--uri <uri>", "a URI instead; * stands for any text")
-    .option("--email <address>", "a mail address instead; * stands for any text")
-    .option("--ip <address>", "an IP address instead")
+    .argument("[host]", "a host, or *.DOMAIN for any host under it", one(dnsNames))
+    .option("--uri <uri>", "a URI instead; * stands for any text", one(uris))
+    .option("--email <address>", "a mail address instead; * stands for any text", one(emailAddresses))
+    .option("--ip <address>", "an IP address instead", one(ipAddresses))
     .option("--is-ca", "any CA certificate instead")
     .action(async (host: string | undefined, target: Target, command: Command) => {
       print(command, await (await connect(command)).whoCan({ ...target, host }), describe);
