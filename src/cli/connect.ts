@@ -44,7 +44,8 @@ export async function connect(command: Command): Promise<CertgateClient> {
 /** Over HTTPS it trusts the certificates in the file `caBundle`, or without one the usual roots. */
 export async function fetchTrusting(caBundle: string | undefined): Promise<Fetch> {
   if (!caBundle) return httpFetch();
-  const { readCertificates } = await import("../x509/certificate.js");
-  const roots = readCertificates(await readInputFile(caBundle), caBundle);
-  return httpFetch(certificatesToPem(roots.map(({ der }) => der)));
+  const { findCertificates } = await import("../x509/certificate.js");
+  // Not decoded: Node verifies with them, and knows algorithms that we do not.
+  const roots = findCertificates(await readInputFile(caBundle), caBundle);
+  return httpFetch(certificatesToPem(roots));
 }

@@ -2,14 +2,14 @@ import { Buffer } from "node:buffer";
 import type { IssuerAndSerialNumber } from "@peculiar/asn1-cms";
 import { AsnConvert, type OctetString } from "@peculiar/asn1-schema";
 import { readDer } from "../asn1/reader.js";
-import { Tag } from "../asn1/tags.js";
 import * as der from "../asn1/writer.js";
 import { toHex } from "../common/bytes.js";
 import { quote } from "../common/errors.js";
 import { type Certificate, encodedSerial } from "../x509/certificate.js";
 import { findExtension, subjectKeyIdentifier } from "../x509/extensions.js";
-import { formatName, type Name, readName, sameName } from "../x509/name.js";
+import { formatName, type Name, sameName } from "../x509/name.js";
 import { keyIdentifier } from "../x509/public-key.js";
+import { readTolerantName, unpadded } from "../x509/tolerant-reading.js";
 
 /** How a message names the certificate of a signer or a recipient (RFC 5652 §5.3). */
 export type CertificateId = { readonly keyId: Buffer } | { readonly issuer: Name; readonly serial: Buffer };
@@ -30,7 +30,7 @@ export function readCertificateId({
   if (!issuerAndSerialNumber) return { keyId: keyId ? bytesOf(keyId) : Buffer.alloc(0) };
   const { issuer, serialNumber } = issuerAndSerialNumber;
   return {
-    issuer: readName(readDer(Buffer.from(AsnConvert.serialize(issuer)))),
+    issuer: readTolerantName(readDer(Buffer.from(AsnConvert.serialize(issuer)))),
     serial: Buffer.from(serialNumber),
   };
 }
@@ -44,8 +44,8 @@ export function identifies(id: CertificateId, certificate: Certificate): boolean
     const stated = findExtension(certificate.extensions, subjectKeyIdentifier);
     return id.keyId.equals(stated ?? keyIdentifier(certificate.publicKey));
   }
-  const serial = der.element(Tag.INTEGER, [id.serial]);
-  return serial.equals(encodedSerial(certificate)) && sameName(id.issuer, certificate.issuer);
+  const serial = unpadded(readDer(encodedSerial(certificate)).content);
+  return serial.equals(unpadded(id.serial)) && sameName(id.issuer, certificate.issuer);
 }
 
 export function describeId(id: CertificateId): string {

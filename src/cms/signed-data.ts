@@ -7,8 +7,7 @@ import { readWithSchema } from "../asn1/schema.js";
 import { constructedTag, Tag } from "../asn1/tags.js";
 import { readOid } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
-import { GatewayError } from "../common/errors.js";
-import { type Certificate, decodeCertificate } from "../x509/certificate.js";
+import { type CertificatePool, decodePool } from "../x509/certificate.js";
 import { MAX_INTERMEDIATES } from "../x509/chain.js";
 import {
   HASH_OIDS,
@@ -85,10 +84,9 @@ export interface UnverifiedSigner {
   readonly attributes: readonly CmsAttribute[];
 }
 
-export interface UnverifiedSignedData {
+export interface UnverifiedSignedData extends CertificatePool {
   readonly contentType: string;
   readonly content: Buffer | undefined;
-  readonly certificates: readonly Certificate[];
   readonly crls: readonly Buffer[];
   readonly signers: readonly UnverifiedSigner[];
 }
@@ -111,7 +109,7 @@ export function readSignedData(input: MessageInput): UnverifiedSignedData {
   return {
     contentType,
     content: content && readOctets(content),
-    certificates: certificates.flatMap(decodeIfSupported),
+    ...decodePool(certificates, "the message"),
     crls,
     signers: signers.map(readSigner),
   };
@@ -121,16 +119,6 @@ export function readSignedData(input: MessageInput): UnverifiedSignedData {
 function plainMembers(list: DerElement | undefined): Buffer[] {
   const members = list?.children(list.tag) ?? [];
   return members.filter(({ tag }) => tag === Tag.SEQUENCE).map((member) => member.der);
-}
-
-// A bystander's certificate with a key we do not know need not spoil the message.
-function decodeIfSupported(encoded: Buffer): Certificate[] {
-  try {
-    return [decodeCertificate(encoded)];
-  } catch (error) {
-    if (error instanceof GatewayError && error.code === "key_unsupported") return [];
-    throw error;
-  }
 }
 
 // The signature algorithm may name only the kind of key, and leave the hash to the digest algorithm (RFC 3370 §3.2).

@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
 import { readTime } from "../asn1/values.js";
 import { badInput } from "../common/errors.js";
-import type { Certificate } from "../x509/certificate.js";
+import type { Certificate, UnusableCertificate } from "../x509/certificate.js";
 import { type ValidPath, validatePath } from "../x509/chain.js";
 import { findExtension, keyUsage } from "../x509/extensions.js";
 import { describeCertificate } from "../x509/path-rules.js";
@@ -19,6 +19,8 @@ export interface TrustOptions extends CrlOptions {
   readonly trustAnchors: readonly Certificate[];
   /** Signers' and intermediate certificates that the message leaves out. They are not trusted. */
   readonly certificates?: readonly Certificate[] | undefined;
+  /** What was left out of those two because it cannot be used. It is named if a chain needed it. */
+  readonly unusable?: readonly UnusableCertificate[] | undefined;
   /** When the chains must be valid; now by default. */
   readonly at?: Date | undefined;
   /** An extended key usage that every signer needs, such as `codeSigning`. */
@@ -101,14 +103,15 @@ async function verify(
 ): Promise<VerifiedMessage> {
   const { trustAnchors, purpose, at = new Date() } = options;
   const intermediates = [...(options.certificates ?? []), ...signedData.certificates];
+  const unusable = [...signedData.unusable, ...(options.unusable ?? [])];
   const identified = signedData.signers.map((signer) =>
-    identify(signer, [...intermediates, ...trustAnchors]),
+    identify(signer, [...intermediates, ...trustAnchors], unusable),
   );
 
   // Chains first: they vet the keys, and a stranger's message is refused before a large image is read.
   const revocation = revocationCheck(options, signedData.crls);
   const paths = identified.map(({ certificate: leaf }) => {
-    const result = validatePath({ leaf, intermediates, trustAnchors, at, purpose, revocation });
+    const result = validatePath({ leaf, intermediates, trustAnchors, unusable, at, purpose, revocation });
     if ("reason" in result) throw pathRefusal(result);
     return result;
   });
@@ -119,13 +122,20 @@ async function verify(
   return { contentType: signedData.contentType, signers: signers as [VerifiedSigner, ...VerifiedSigner[]] };
 }
 
-function identify(signer: UnverifiedSigner, known: readonly Certificate[]): IdentifiedSigner {
+function identify(
+  signer: UnverifiedSigner,
+  known: readonly Certificate[],
+  [unusable]: readonly UnusableCertificate[],
+): IdentifiedSigner {
   // A key identifier also fits the certificates that renewed the key.
   const candidates = known.filter((candidate) => identifies(signer.id, candidate));
   const certificate = candidates.find((candidate) => isNamedByAttributes(signer, candidate)) ?? candidates[0];
   if (!certificate) {
     const detail = `The signer's certificate (${describeId(signer.id)}) is neither in the message nor given`;
-    throw badInput("cms_signer_unknown", `${detail}, or has an unsupported key`);
+    throw badInput(
+      "cms_signer_unknown",
+      unusable ? `${detail}, unless it was left out. ${unusable.refusal.message}` : detail,
+    );
   }
   return { ...signer, certificate };
 }

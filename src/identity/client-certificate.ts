@@ -3,7 +3,12 @@ import { DerError } from "../asn1/tags.js";
 import { GatewayError, unauthenticated } from "../common/errors.js";
 import type { RequestContext } from "../policy/index.js";
 import { canonicalText } from "../x509/canonical-name.js";
-import { type Certificate, decodeCertificate } from "../x509/certificate.js";
+import {
+  type Certificate,
+  type CertificatePool,
+  decodeCertificate,
+  decodePool,
+} from "../x509/certificate.js";
 import { type ChainCheck, MAX_PATH_CERTIFICATES, validatePath } from "../x509/chain.js";
 import { basicConstraints, findExtension, subjectAltName } from "../x509/extensions.js";
 import type { GeneralNameType } from "../x509/general-name.js";
@@ -26,11 +31,15 @@ export function certificateRefused(reason: string): GatewayError {
   return unauthenticated("client_certificate_invalid", `The client certificate is refused: ${reason}`);
 }
 
-/** The leaf, then what came with it. */
-export function decodePresented(presented: readonly Uint8Array[]): [Certificate, ...Certificate[]] {
+export function decodePresented([leaf, ...others]: readonly Uint8Array[]): {
+  leaf: Certificate;
+  sent: CertificatePool;
+} {
   try {
-    const [leaf, ...others] = presented.slice(0, MAX_PATH_CERTIFICATES).map(decodeCertificate);
-    if (leaf) return [leaf, ...others];
+    if (leaf) {
+      const sent = decodePool(others.slice(0, MAX_PATH_CERTIFICATES - 1), "the chain that came with it");
+      return { leaf: decodeCertificate(leaf), sent };
+    }
     throw certificateRefused("none was sent");
   } catch (error) {
     if (error instanceof DerError) throw certificateRefused(`it is malformed: ${error.message}`);

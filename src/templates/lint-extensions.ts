@@ -12,7 +12,7 @@ import {
   keyUsage,
 } from "../x509/extensions.js";
 import { type GeneralName, readGeneralNames } from "../x509/general-name.js";
-import { nameConstraints } from "../x509/name-constraints.js";
+import { nameConstraints, withoutBlankRanges } from "../x509/name-constraints.js";
 import { hostNameFault, locationFault, mailboxFault } from "../x509/name-syntax.js";
 import { ExtensionOid, extensionName, PurposeOid } from "../x509/oids.js";
 import { lintAltNames } from "./lint-names.js";
@@ -149,7 +149,9 @@ function checkPolicies(value: DerElement): void {
 
 // A base that no name can match, such as `*.example.com`, would silently exclude nothing.
 function checkSubtrees(value: DerElement): void {
-  const { permitted, excluded } = nameConstraints.read(value);
+  const { permitted, excluded } = withoutBlankRanges(nameConstraints.read(value));
+  if (!nameConstraints.write({ permitted, excluded }).equals(value.der))
+    throw new DerError("an IP range or a list of subtrees is empty, or a subtree has a minimum");
   for (const { type, value: base } of [...permitted, ...excluded]) {
     if (base === "" || (type !== "dns" && type !== "email" && type !== "uri")) continue;
     const isMailbox = type === "email" && base.includes("@");

@@ -2,14 +2,15 @@ import { Buffer } from "node:buffer";
 import { readBer } from "../asn1/ber.js";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
-import { readIntegerOctets, readSmallInteger, readTime } from "../asn1/values.js";
+import { tryDer } from "../asn1/text.js";
+import { readSmallInteger } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { toHex } from "../common/bytes.js";
-import { badInput, tooLarge } from "../common/errors.js";
+import { badInput, GatewayError, quote, tooLarge } from "../common/errors.js";
 import { type Extension, encodeExtensions, readExtensions } from "./extensions.js";
-import { type Name, readName } from "./name.js";
+import { formatName, type Name } from "./name.js";
 import { describeOtherFile, readBlocks } from "./pem.js";
-import { type PublicKey, readPublicKey } from "./public-key.js";
+import type { PublicKey } from "./public-key.js";
 import { normalizeSerial } from "./serial.js";
 import {
   algorithmIdentifier,
@@ -17,6 +18,7 @@ import {
   type SignedObject,
   type SigningAlgorithm,
 } from "./signature.js";
+import { readTolerantKey, readTolerantName, readTolerantTime, unpadded } from "./tolerant-reading.js";
 
 export interface CertificateContent {
   /** Lower-case hex. */
@@ -53,7 +55,7 @@ export function encodeCertificateBody(content: CertificateContent, algorithm: Si
   ]);
 }
 
-/** Throws DerError. For a file from a user, `readCertificates` gives a 400 instead. */
+/** Takes harmless flaws, and throws DerError for others. For a file from a user, `readCertificates` gives a 400. */
 export function decodeCertificate(encoded: Uint8Array): Certificate {
   const outer = readDer(encoded);
   const signed = readSignedObject(outer);
@@ -65,13 +67,13 @@ export function decodeCertificate(encoded: Uint8Array): Certificate {
   // RFC 5280 §4.1.1.2
   if (!fields.next().der.equals(signed.algorithm.der))
     throw new DerError("its two signature algorithms differ");
-  const issuer = readName(fields.next());
+  const issuer = readTolerantName(fields.next());
   const validity = fields.next().fields();
-  const notBefore = readTime(validity.next());
-  const notAfter = readTime(validity.next());
+  const notBefore = readTolerantTime(validity.next());
+  const notAfter = readTolerantTime(validity.next());
   validity.finish();
-  const subject = readName(fields.next());
-  const publicKey = readPublicKey(fields.next());
+  const subject = readTolerantName(fields.next());
+  const publicKey = readTolerantKey(fields.next());
   fields.optional(contextTag(1));
   fields.optional(contextTag(2));
   const extensionList = fields.optional(constructedTag(3));
@@ -91,7 +93,7 @@ export function encodedSerial({ signed }: Certificate): Buffer {
 }
 
 function readSerialOctets(element: DerElement): Buffer {
-  const octets = readIntegerOctets(element);
+  const octets = unpadded(element.expect(Tag.INTEGER).content);
   if (octets.length > 64) throw new DerError("its serial number is too long");
   return octets;
 }
@@ -110,15 +112,59 @@ function certificatesOfBundle(encoded: Buffer): Buffer[] | undefined {
 
 /** Every certificate in a file of any usual form (also .p7b), in order; at least one. `field` names the file in errors. */
 export function readCertificates(input: string | Uint8Array, field: string): [Certificate, ...Certificate[]] {
-  const [first, ...others] = findCertificates(input, field);
-  try {
-    return [decodeCertificate(first), ...others.map(decodeCertificate)];
-  } catch (error) {
-    throw asCertificateError(error, field);
-  }
+  const { certificates, unusable } = readCertificatePool(input, field);
+  if (unusable[0]) throw unusable[0].refusal;
+  return certificates as [Certificate, ...Certificate[]];
 }
 
-/** The same, not yet decoded. */
+export interface UnusableCertificate {
+  /** If that much can be read. */
+  readonly subject: Name | undefined;
+  /** It names the file, the certificate and the cause. */
+  readonly refusal: GatewayError;
+}
+
+/** Candidates for a path. One that cannot be used spoils no other, and is kept to explain a path that needed it. */
+export interface CertificatePool {
+  readonly certificates: readonly Certificate[];
+  readonly unusable: readonly UnusableCertificate[];
+}
+
+export function readCertificatePool(input: string | Uint8Array, field: string): CertificatePool {
+  return decodePool(findCertificates(input, field), field);
+}
+
+export function decodePool(members: readonly Uint8Array[], field: string): CertificatePool {
+  const certificates: Certificate[] = [];
+  const unusable: UnusableCertificate[] = [];
+  for (const [index, encoded] of members.entries()) {
+    try {
+      certificates.push(decodeCertificate(encoded));
+    } catch (error) {
+      if (!(error instanceof DerError || error instanceof GatewayError)) throw error;
+      const subject = tryDer(() => peekSubject(encoded));
+      const place = members.length > 1 ? `Certificate ${index + 1} in ${field}` : field;
+      const which = subject ? `${place} (${quote(formatName(subject))})` : place;
+      const refusal =
+        error instanceof GatewayError
+          ? badInput(error.code, `${which} cannot be used. ${error.message}`, { field })
+          : badInput("certificate_malformed", `${which} is not a readable certificate: ${error.message}`, {
+              field,
+            });
+      unusable.push({ subject, refusal });
+    }
+  }
+  return { certificates, unusable };
+}
+
+function peekSubject(encoded: Uint8Array): Name {
+  const fields = readDer(encoded).fields().next().fields();
+  fields.optional(constructedTag(0));
+  for (const tag of [Tag.INTEGER, Tag.SEQUENCE, Tag.SEQUENCE, Tag.SEQUENCE]) fields.next(tag);
+  return readTolerantName(fields.next());
+}
+
+/** A file's certificates, not yet decoded. */
 export function findCertificates(input: string | Uint8Array, field: string): [Buffer, ...Buffer[]] {
   if (input.length > MAX_CERTIFICATE_FILE_BYTES) {
     const detail = `${field} is larger than ${MAX_CERTIFICATE_FILE_BYTES} bytes`;

@@ -5,7 +5,13 @@ import type { Certificate } from "./certificate.js";
 import { findAuthorityFault, maySignCrls } from "./crl-signer.js";
 import { sameName } from "./name.js";
 import { PurposeOid } from "./oids.js";
-import { includesCertificate, type Path, PathBuilder, SearchTooLong } from "./path-builder.js";
+import {
+  type Candidates,
+  includesCertificate,
+  type Path,
+  PathBuilder,
+  SearchTooLong,
+} from "./path-builder.js";
 import { describeCertificate, findPathFault, isCa, isSelfIssued, type PathUse } from "./path-rules.js";
 import type { RevocationList } from "./revocation-list.js";
 import { type CrlSet, findStatus, type Status } from "./revocation-status.js";
@@ -20,12 +26,8 @@ export interface RevocationCheck extends CrlSet {
   readonly required: "none" | "leaf" | "all";
 }
 
-export interface ChainCheck {
+export interface ChainCheck extends Candidates {
   readonly leaf: Certificate;
-  /** Untrusted candidates, in any order, CRL signers among them. Those that no path needs are ignored. */
-  readonly intermediates: readonly Certificate[];
-  /** Roots, intermediate CAs, or the leaf itself. Their own dates and constraints apply too. */
-  readonly trustAnchors: readonly Certificate[];
   readonly at: Date;
   /** An extended key usage the path must allow: a name such as `clientAuth`, or an OID. */
   readonly purpose?: string | undefined;
@@ -92,7 +94,7 @@ class Validation {
 
   constructor(check: ChainCheck) {
     this.#check = check;
-    this.#builder = new PathBuilder(check.trustAnchors, check.intermediates);
+    this.#builder = new PathBuilder(check);
   }
 
   /** The rules are applied only to paths that reach an anchor, so strangers cannot make them run. */

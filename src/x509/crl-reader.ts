@@ -2,18 +2,19 @@ import type { Buffer } from "node:buffer";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { constructedTag, DerError, Tag } from "../asn1/tags.js";
 import { tryDer } from "../asn1/text.js";
-import { readIntegerOctets, readSmallInteger, readTime } from "../asn1/values.js";
+import { readIntegerOctets, readSmallInteger } from "../asn1/values.js";
 import { toHex } from "../common/bytes.js";
 import type { CrlEntry } from "./crl.js";
 import { directoryNamesIn } from "./crl-scope.js";
 import { type Extension, readExtensions } from "./extensions.js";
 import { readGeneralNames } from "./general-name.js";
-import { type Name, readName, sameName } from "./name.js";
+import { type Name, sameName } from "./name.js";
 import { ExtensionOid } from "./oids.js";
 import { readBlocks } from "./pem.js";
 import { REASON_CODES, REVOCATION_REASONS } from "./revocation-reason.js";
 import { normalizeSerial } from "./serial.js";
 import { readSignedObject, type SignedObject } from "./signature.js";
+import { readTolerantName, readTolerantTime } from "./tolerant-reading.js";
 
 /** A CRL as RFC 5280 §5.1 lays it out. Its signature is the caller's to check. */
 export interface UnverifiedCrl {
@@ -33,8 +34,8 @@ export function decodeCrl(encoded: Uint8Array): UnverifiedCrl {
   const fields = signed.body.fields();
   fields.optional(Tag.INTEGER);
   fields.next(Tag.SEQUENCE);
-  const issuer = readName(fields.next());
-  const thisUpdate = readTime(fields.next());
+  const issuer = readTolerantName(fields.next());
+  const thisUpdate = readTolerantTime(fields.next());
   const next = fields.optional(Tag.UTC_TIME) ?? fields.optional(Tag.GENERALIZED_TIME);
   const entries = fields.optional(Tag.SEQUENCE);
   const extensionList = fields.optional(constructedTag(0));
@@ -45,7 +46,7 @@ export function decodeCrl(encoded: Uint8Array): UnverifiedCrl {
     signed,
     issuer,
     thisUpdate,
-    nextUpdate: next && readTime(next),
+    nextUpdate: next && readTolerantTime(next),
     entries,
     extensions,
   };
@@ -88,7 +89,7 @@ export function* readListings({ entries }: UnverifiedCrl): Generator<Listing> {
   let issuers: readonly Name[] | undefined;
   for (const list = entries?.fields(); list?.hasMore; ) {
     const entry = list.next().fields();
-    const [serial, revokedAt] = [entry.next(Tag.INTEGER), readTime(entry.next())];
+    const [serial, revokedAt] = [entry.next(Tag.INTEGER), readTolerantTime(entry.next())];
     const extensions = entry.hasMore ? readExtensions(entry.next()) : [];
     const issuer = extensions.find(({ oid }) => oid === ExtensionOid.certificateIssuer);
     if (issuer) issuers = directoryNamesIn(readGeneralNames(readDer(issuer.value)));

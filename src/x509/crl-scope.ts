@@ -6,8 +6,9 @@ import { toHex } from "../common/bytes.js";
 import type { Certificate } from "./certificate.js";
 import { basicConstraints, type Extension, findExtension } from "./extensions.js";
 import { type GeneralName, readGeneralNames } from "./general-name.js";
-import { type Name, nameKey, readName, sameName } from "./name.js";
+import { type Name, nameKey, sameName } from "./name.js";
 import { ExtensionOid } from "./oids.js";
+import { readTolerantName } from "./tolerant-reading.js";
 
 /** ReasonFlags from keyCompromise to aACompromise, as the first two octets of the BIT STRING. */
 export const ALL_REASONS = 0x7f80;
@@ -50,7 +51,7 @@ function readReasons(field: DerElement | undefined): number {
 
 /** Only a directory name is decoded, so that a flaw in some URL spoils nothing. */
 function comparable(name: DerElement): string {
-  return name.tag === constructedTag(4) ? nameKey(readName(name.unwrap())) : toHex(name.der);
+  return name.tag === constructedTag(4) ? nameKey(readTolerantName(name.unwrap())) : toHex(name.der);
 }
 
 function readPartition(fullName: DerElement): string[] {
@@ -65,7 +66,9 @@ function readPointNames(field: DerElement | undefined, crlIssuers: readonly Name
   if (!name) return [];
   if (name.tag !== constructedTag(1)) return readPartition(name);
   const rdn = der.element(Tag.SET, [name.content]);
-  return crlIssuers.map((base) => nameKey(readName(readDer(der.sequence([readDer(base.der).content, rdn])))));
+  return crlIssuers.map((base) =>
+    nameKey(readTolerantName(readDer(der.sequence([readDer(base.der).content, rdn])))),
+  );
 }
 
 export function directoryNamesIn(names: readonly GeneralName[]): Name[] {

@@ -1,15 +1,16 @@
-import { Buffer, isAscii } from "node:buffer";
+import { type Buffer, isAscii } from "node:buffer";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { fitsString, isStringTag } from "../asn1/strings.js";
 import { constructedTag, contextTag, DerError, describeTag, Tag } from "../asn1/tags.js";
 import { tryDer } from "../asn1/text.js";
-import { readBitStringBytes, readOid } from "../asn1/values.js";
+import { readBoolean, readOid } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { quote } from "../common/errors.js";
 import { type Extension, readExtensions } from "./extensions.js";
 import { FIXED_STRING_TYPES, type Name, type NameAttribute, readName } from "./name.js";
 import { attributeName, ExtensionOid } from "./oids.js";
-import { type PublicKey, RSA, readPublicKey } from "./public-key.js";
+import { type PublicKey, readPublicKey } from "./public-key.js";
+import { mendRsaKey } from "./tolerant-reading.js";
 
 // A flaw with one possible meaning is mended in the bytes, and those are then read as any others are. So policies
 // and the certificate get the same thing, and nothing after this file knows of the flaw. Each mend adds a warning.
@@ -92,25 +93,8 @@ export function readMendedKey(element: DerElement, warnings: string[]): PublicKe
   }
 }
 
-function mendRsaKey(element: DerElement): PublicKey | undefined {
-  const [identifier, bits, extra] = element.children();
-  const algorithm = identifier?.fields();
-  if (!algorithm || !bits || extra || readOid(algorithm.next()) !== RSA) return undefined;
-  algorithm.optional(Tag.NULL);
-  algorithm.finish();
-  const numbers = readDer(readBitStringBytes(bits)).children().map(asPositive);
-  const keyBytes = der.bitString(der.sequence(numbers));
-  return readPublicKey(readDer(der.sequence([der.sequence([der.oid(RSA), der.NULL]), keyBytes])));
-}
-
-function asPositive(number: DerElement): Buffer {
-  const { content } = number.expect(Tag.INTEGER);
-  const magnitude = content.subarray(content.findIndex((octet) => octet !== 0));
-  return der.element(Tag.INTEGER, [(magnitude[0] ?? 0) & 0x80 ? Buffer.of(0) : undefined, magnitude]);
-}
-
 export function readMendedExtensions(list: DerElement, warnings: string[]): Extension[] {
-  const extensions = tryDer(() => readExtensions(list)) ?? readExtensions(mendFlags(list, warnings));
+  const extensions = tryDer(() => readExtensions(list, readBoolean)) ?? readDespiteFlags(list, warnings);
   return extensions
     .map((extension) =>
       extension.oid === ExtensionOid.subjectAltName ? mendAltNames(extension, warnings) : extension,
@@ -118,13 +102,10 @@ export function readMendedExtensions(list: DerElement, warnings: string[]): Exte
     .filter((extension) => extension !== undefined);
 }
 
-// X.690 §8.2.2: in BER, any octet but zero is TRUE.
-function mendFlags(list: DerElement, warnings: string[]): DerElement {
-  const mendField = ({ tag, content, der: encoded }: DerElement): Buffer =>
-    tag === Tag.BOOLEAN && content.length === 1 ? der.boolean(content[0] !== 0) : encoded;
-  const extensions = list.children().map((extension) => der.sequence(extension.children().map(mendField)));
+function readDespiteFlags(list: DerElement, warnings: string[]): Extension[] {
+  const extensions = readExtensions(list);
   warnings.push("Read an extension's critical flag as TRUE, though the CSR does not write it as DER does");
-  return readDer(der.sequence(extensions));
+  return extensions;
 }
 
 const DIRECTORY_NAME = constructedTag(4);

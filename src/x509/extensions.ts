@@ -1,11 +1,12 @@
 import type { Buffer } from "node:buffer";
 import { type DerElement, readDer } from "../asn1/reader.js";
 import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
-import { readBitString, readBoolean, readOid, readSmallInteger } from "../asn1/values.js";
+import { readBitString, readOid, readSmallInteger } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { KEY_USAGES } from "../common/key-usages.js";
 import { type GeneralName, readGeneralName, readGeneralNames } from "./general-name.js";
 import { ExtensionOid, extensionName } from "./oids.js";
+import { readTolerantBoolean } from "./tolerant-reading.js";
 
 export interface Extension {
   readonly oid: string;
@@ -16,7 +17,10 @@ export interface Extension {
 
 export class RepeatedExtensionError extends DerError {}
 
-export function readExtensions(element: DerElement): Extension[] {
+export function readExtensions(
+  element: DerElement,
+  readFlag: (flag: DerElement) => boolean = readTolerantBoolean,
+): Extension[] {
   const seen = new Set<string>();
   return element.children().map((member) => {
     const fields = member.fields();
@@ -28,7 +32,7 @@ export function readExtensions(element: DerElement): Extension[] {
     // RFC 5280 §4.2
     if (seen.has(oid)) throw new RepeatedExtensionError(`the extension ${extensionName(oid)} is repeated`);
     seen.add(oid);
-    return { oid, critical: flag ? readBoolean(flag) : false, value };
+    return { oid, critical: flag ? readFlag(flag) : false, value };
   });
 }
 
@@ -88,7 +92,7 @@ export const basicConstraints: ExtensionCodec<BasicConstraints> = {
     const flag = fields.optional(Tag.BOOLEAN);
     const limit = fields.optional(Tag.INTEGER);
     fields.finish();
-    return { ca: flag ? readBoolean(flag) : false, pathLength: limit && readSmallInteger(limit) };
+    return { ca: flag ? readTolerantBoolean(flag) : false, pathLength: limit && readSmallInteger(limit) };
   },
   write: ({ ca, pathLength }) =>
     der.sequence([
@@ -104,8 +108,11 @@ export type KeyUsage = (typeof KEY_USAGES)[number];
 export const keyUsage: ExtensionCodec<readonly KeyUsage[]> = {
   oid: ExtensionOid.keyUsage,
   read(value) {
-    const { bytes } = readBitString(value);
-    if ((bytes[1] ?? 0) & 0x7f || bytes.subarray(2).some(Boolean))
+    // Some CAs leave unused bits set. They mean nothing (X.690 §8.6.2.2).
+    const [unusedBits = 8, ...bytes] = value.expect(Tag.BIT_STRING).content;
+    if (unusedBits > 7) throw new DerError("a BIT STRING has a wrong count of unused bits");
+    bytes.push((bytes.pop() ?? 0) & (0xff << unusedBits));
+    if ((bytes[1] ?? 0) & 0x7f || bytes.slice(2).some(Boolean))
       throw new DerError("an unknown usage bit is set");
     return nonEmpty(KEY_USAGES.filter((_, bit) => (bytes[bit >> 3] ?? 0) & (0x80 >> (bit & 7))));
   },

@@ -7,7 +7,8 @@ import { checkDer, readOid, readString } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
 import { toHex } from "../common/bytes.js";
 import { quote } from "../common/errors.js";
-import { formatName, type Name, readName } from "./name.js";
+import { formatName, type Name } from "./name.js";
+import { readTolerantName } from "./tolerant-reading.js";
 
 /** One name of RFC 5280 §4.2.1.6. `value` is its text: what policies, search and people see. */
 export type GeneralName = { readonly value: string; readonly der: Buffer } & (
@@ -32,7 +33,7 @@ export function readGeneralName(element: DerElement): GeneralName {
     case constructedTag(3):
       return { type: "x400Address", value: `#${toHex(checkDer(encoded).der)}`, der: encoded };
     case constructedTag(4): {
-      const name = readName(element.unwrap());
+      const name = readTolerantName(element.unwrap());
       return { type: "directoryName", value: formatName(name), name, der: encoded };
     }
     case constructedTag(5):

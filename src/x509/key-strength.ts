@@ -34,6 +34,16 @@ function hasSmallOrder({ algorithm, keyBytes }: PublicKey): boolean {
 
 /** Refuses a key we would not certify. Whether an EC point is on its curve is checked on import. */
 export function checkKeyStrength(key: PublicKey): void {
+  // FIPS 186-5 §5.4
+  checkKey(key, 65537n);
+}
+
+/** Refuses a key whose signatures prove nothing. Long-lived roots have the exponent 3, which is sound for signing. */
+export function checkVerifyingKey(key: PublicKey): void {
+  checkKey(key, 3n);
+}
+
+function checkKey(key: PublicKey, leastExponent: bigint): void {
   if (hasSmallOrder(key)) {
     throw badInput("key_too_weak", `The ${key.algorithm} key is a point of small order; make a new key`);
   }
@@ -48,10 +58,12 @@ export function checkKeyStrength(key: PublicKey): void {
   if (key.bits > MAX_RSA_BITS) {
     throw badInput("key_unsupported", `The RSA key has ${key.bits} bits; use ${MAX_RSA_BITS} or fewer`);
   }
-  // FIPS 186-5 §5.4
   const exponent = key.exponent.length <= 32 ? BigInt(`0x${toHex(key.exponent)}`) : 0n;
-  if (exponent < 65537n || exponent % 2n === 0n) {
-    throw badInput("key_too_weak", "The RSA key is too weak: its exponent must be odd, from 65537 to 2^256");
+  if (exponent < leastExponent || exponent % 2n === 0n) {
+    throw badInput(
+      "key_too_weak",
+      `The RSA key is too weak: its exponent must be odd, from ${leastExponent} to 2^256`,
+    );
   }
   const modulus = BigInt(`0x${toHex(key.modulus)}`);
   if (SMALL_PRIMES.some((prime) => modulus % prime === 0n)) {

@@ -1,4 +1,4 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import type { DerElement } from "../asn1/reader.js";
 import { constructedTag, contextTag, DerError } from "../asn1/tags.js";
 import { readString } from "../asn1/values.js";
@@ -22,6 +22,9 @@ export interface NameConstraints {
 
 const IP_TAG = contextTag(7);
 
+/** AD CS writes this for a kind of name that its policy file leaves blank. Clients disagree on what it means. */
+const BLANK_RANGE: Subtree = { type: "ip", value: "", bytes: Buffer.alloc(0), der: der.element(IP_TAG, []) };
+
 export const nameConstraints: ExtensionCodec<NameConstraints> = {
   oid: ExtensionOid.nameConstraints,
   read(value) {
@@ -36,13 +39,15 @@ export const nameConstraints: ExtensionCodec<NameConstraints> = {
 };
 
 function readSubtrees(list: DerElement | undefined): Subtree[] {
-  if (list?.content.length === 0) throw new DerError("a list of subtrees is empty");
   return (list?.children(list.tag) ?? []).map((subtree) => {
     const fields = subtree.fields();
     const base = fields.next();
-    // RFC 5280 §4.2.1.10
-    if (fields.hasMore) throw new DerError("a subtree may not have a minimum or maximum");
-    return base.tag === IP_TAG ? ipSubtree(base.content) : readGeneralName(base);
+    // RFC 5280 §4.2.1.10. To spell out the minimum of zero says nothing.
+    const minimum = fields.optional(contextTag(0));
+    if (fields.hasMore || minimum?.content.some(Boolean))
+      throw new DerError("a subtree may not have a minimum or maximum");
+    if (base.tag !== IP_TAG) return readGeneralName(base);
+    return base.content.length > 0 ? ipSubtree(base.content) : BLANK_RANGE;
   });
 }
 
@@ -61,6 +66,20 @@ export function ipSubtree(bytes: Buffer): Subtree {
   return { type: "ip", value, bytes, der: der.element(IP_TAG, [bytes]) };
 }
 
+/** The same limits as we apply them, in the form of RFC 5280: a blank range permits no address, and excludes all. */
+export function withoutBlankRanges(constraints: NameConstraints): NameConstraints {
+  const permitted = constraints.permitted.filter((base) => base !== BLANK_RANGE);
+  const excluded = constraints.excluded.filter((base) => base !== BLANK_RANGE);
+  const permitsNone =
+    constraints.permitted.includes(BLANK_RANGE) && !permitted.some(({ type }) => type === "ip");
+  if (permitsNone || constraints.excluded.includes(BLANK_RANGE))
+    excluded.push(ipSubtree(Buffer.alloc(8)), ipSubtree(Buffer.alloc(32)));
+  return { permitted, excluded };
+}
+
+/** Names times subtrees, as in OpenSSL. */
+const MAX_COMPARISONS = 2 ** 20;
+
 type Subject = Pick<CertificateContent, "subject" | "extensions">;
 /** A name to judge. Those taken from the subject's attributes have no encoding as a GeneralName. */
 type Claim = GeneralName | { readonly type: "dns" | "email"; readonly value: string };
@@ -73,7 +92,10 @@ export function checkNameConstraints(ca: Certificate, subject: Subject): string 
     if (!constraintsByCa.has(ca)) constraintsByCa.set(ca, findExtension(ca.extensions, nameConstraints));
     const constraints = constraintsByCa.get(ca);
     if (!constraints) return undefined;
-    for (const claim of claimsOf(subject)) {
+    const claims = claimsOf(subject);
+    if (claims.length * (constraints.permitted.length + constraints.excluded.length) > MAX_COMPARISONS)
+      throw new DerError("there are too many names and subtrees to compare");
+    for (const claim of claims) {
       const verdict = judge(claim, constraints);
       if (!verdict) continue;
       const caName = quote(formatName(ca.subject));
@@ -108,14 +130,20 @@ function claimsOf({ subject, extensions }: Subject): Claim[] {
   return claims;
 }
 
+/** Each type of other name is a kind of its own. */
+function kindOf(name: Claim): string {
+  return name.type === "otherName" ? name.oid : name.type;
+}
+
 function judge(claim: Claim, constraints: NameConstraints): string | undefined {
-  const permitted = constraints.permitted.filter(({ type }) => type === claim.type);
-  const excluded = constraints.excluded.filter(({ type }) => type === claim.type);
+  const permitted = constraints.permitted.filter((base) => kindOf(base) === kindOf(claim));
+  const excluded = constraints.excluded.filter((base) => kindOf(base) === kindOf(claim));
   if (permitted.length + excluded.length === 0) return undefined;
 
   const isWithin = matcherFor(claim);
   if (!isWithin) return "cannot be checked against";
-  if (excluded.some((base) => isWithin(base) || wildcardReaches(claim, base))) return "is excluded by";
+  if (excluded.some((base) => base === BLANK_RANGE || isWithin(base) || wildcardReaches(claim, base)))
+    return "is excluded by";
   return permitted.length === 0 || permitted.some(isWithin) ? undefined : "is not permitted by";
 }
 
@@ -135,9 +163,23 @@ function matcherFor(claim: Claim): ((base: Subtree) => boolean) | undefined {
       return (base) => base.type === "ip" && isInRange(claim.bytes, base.bytes);
     case "directoryName":
       return (base) => base.type === "directoryName" && startsWithName(claim.name, base.name);
+    case "otherName":
+      return claim.oid === OtherNameOid.userPrincipalName ? upnMatcher(upnOf(claim)) : undefined;
     default:
       return undefined;
   }
+}
+
+/** Windows ignores case in all of a UPN. Throws DerError if it is no text. */
+function upnOf(name: GeneralName): string {
+  return name.type === "otherName" ? readString(name.inner).normalize("NFKC").toLowerCase() : "";
+}
+
+/** AD CS constrains a UPN as it does a mailbox: by `@example.com`, `.example.com` or a whole name. */
+function upnMatcher(upn: string): ((base: Subtree) => boolean) | undefined {
+  const [, host, ...more] = upn.split("@");
+  if (host === undefined || more.length > 0 || hostNameFault(host)) return undefined;
+  return (base) => isInMailDomain(upn, upnOf(base));
 }
 
 /** A base with a leading dot means the hosts below it; one without means that host alone. */

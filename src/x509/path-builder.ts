@@ -1,9 +1,9 @@
 import { tryDer } from "../asn1/text.js";
 import { quote } from "../common/errors.js";
-import type { Certificate } from "./certificate.js";
+import type { Certificate, UnusableCertificate } from "./certificate.js";
 import { authorityKeyIdentifier, type Extension, findExtension, subjectKeyIdentifier } from "./extensions.js";
 import { findSignatureFault } from "./issuer-signature.js";
-import { formatName, type Name, nameKey } from "./name.js";
+import { formatName, type Name, nameKey, sameName } from "./name.js";
 import { describeCertificate, isSelfIssued } from "./path-rules.js";
 import type { SignedObject } from "./signature.js";
 
@@ -30,18 +30,29 @@ interface Issued {
   readonly extensions: readonly Extension[];
 }
 
+export interface Candidates {
+  /** Untrusted, in any order, CRL signers among them. Those that no path needs are ignored. */
+  readonly intermediates: readonly Certificate[];
+  /** Roots, intermediate CAs, or the leaf itself. Their own dates and constraints apply too. */
+  readonly trustAnchors: readonly Certificate[];
+  /** What came with either and could not be used. It only explains a missing issuer. */
+  readonly unusable?: readonly UnusableCertificate[] | undefined;
+}
+
 /** Finds the chains of signatures that lead to an anchor. It applies no other rule. */
 export class PathBuilder {
   readonly #anchors: readonly Certificate[];
+  readonly #unusable: readonly UnusableCertificate[];
   readonly #bySubject = new Map<string, Certificate[]>();
   readonly #checked = new Map<SignedObject, Map<Certificate, string | undefined>>();
   #signatureChecks = 0;
   #steps = 0;
 
-  constructor(anchors: readonly Certificate[], intermediates: readonly Certificate[]) {
-    this.#anchors = anchors;
+  constructor({ trustAnchors, intermediates, unusable = [] }: Candidates) {
+    this.#anchors = trustAnchors;
+    this.#unusable = unusable;
     // Anchors come first, so that the shortest path is tried first.
-    for (const certificate of [...anchors, ...intermediates]) {
+    for (const certificate of [...trustAnchors, ...intermediates]) {
       const key = nameKey(certificate.subject);
       const known = this.#bySubject.get(key) ?? [];
       if (!includesCertificate(known, certificate)) known.push(certificate);
@@ -61,6 +72,12 @@ export class PathBuilder {
       return onDeadEnd("signature", `it is longer than ${MAX_PATH_CERTIFICATES} certificates`);
 
     const issuers = this.possibleIssuersOf(last).filter((issuer) => !includesCertificate(path, issuer));
+    const unusable = this.#unusable.find(({ subject }) => subject && sameName(subject, last.issuer));
+    if (unusable)
+      onDeadEnd(
+        "signature",
+        `the issuer of ${describeCertificate(last)} was left out. ${unusable.refusal.message}`,
+      );
     if (issuers.length === 0) onDeadEnd("noIssuer", noIssuer(last));
     for (const issuer of issuers) {
       const fault = this.findSignatureFault(last.signed, issuer);

@@ -3,7 +3,7 @@ import { GatewayError, quote } from "../common/errors.js";
 import { formatTime } from "../common/time.js";
 import type { Certificate } from "./certificate.js";
 import { basicConstraints, extKeyUsage, findExtension, keyUsage, subjectAltName } from "./extensions.js";
-import { checkKeyStrength } from "./key-strength.js";
+import { checkVerifyingKey } from "./key-strength.js";
 import { formatName, sameName } from "./name.js";
 import { checkNameConstraints } from "./name-constraints.js";
 import { ExtensionOid, extensionName, PurposeOid, purposeName } from "./oids.js";
@@ -84,7 +84,7 @@ function faultOf(certificate: Certificate, check: () => string | undefined): str
 
 export function findKeyFault({ publicKey }: Certificate): string | undefined {
   try {
-    checkKeyStrength(publicKey);
+    checkVerifyingKey(publicKey);
     return undefined;
   } catch (error) {
     if (error instanceof GatewayError) return `has a key that cannot be used. ${error.message}`;

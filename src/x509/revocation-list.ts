@@ -7,6 +7,7 @@ import { crlNumberOf, type Listing, readCrlNumber, readListings, type Unverified
 import { type CrlScope, readScope } from "./crl-scope.js";
 import { formatName, nameKey, sameName } from "./name.js";
 import { ExtensionOid, extensionName } from "./oids.js";
+import { unpadded } from "./tolerant-reading.js";
 
 /** A CRL as the path validator takes it. Who signed it is checked for each path. */
 export interface RevocationList extends UnverifiedCrl {
@@ -65,7 +66,7 @@ const UNDERSTOOD_EXTENSIONS: ReadonlySet<string> = new Set([
 ]);
 
 interface Index {
-  /** By the hex of the encoded serial. An indirect CRL can have one serial from several issuers. */
+  /** By the hex of the serial. An indirect CRL can have one serial from several issuers. */
   readonly bySerial: ReadonlyMap<string, readonly Listing[]>;
   readonly count: number;
   readonly unknownExtension: string | undefined;
@@ -80,7 +81,7 @@ function indexOf(crl: RevocationList): Index {
   const bySerial = new Map<string, Listing[]>();
   const index = { bySerial, count: 0, unknownExtension: undefined as string | undefined };
   for (const listing of readListings(crl)) {
-    const serial = toHex(listing.serial.der);
+    const serial = toHex(unpadded(listing.serial.content));
     if (!bySerial.get(serial)?.push(listing)) bySerial.set(serial, [listing]);
     index.count++;
     index.unknownExtension ??= listing.unknownExtension;
@@ -97,7 +98,8 @@ export function countEntries(crl: RevocationList): number {
 
 /** What the CRL says of this certificate. Throws DerError. */
 export function findListings(crl: RevocationList, certificate: Certificate): Listing[] {
-  const listings = indexOf(crl).bySerial.get(toHex(encodedSerial(certificate))) ?? [];
+  const serial = unpadded(readDer(encodedSerial(certificate)).content);
+  const listings = indexOf(crl).bySerial.get(toHex(serial)) ?? [];
   return listings.filter(({ issuers = [crl.issuer] }) =>
     issuers.some((name) => sameName(name, certificate.issuer)),
   );

@@ -13,6 +13,7 @@ import { encodeExtensions, makeExtension, subjectAltName } from "../../src/x509/
 import { readForeignCertificate } from "../../src/x509/foreign-certificate.js";
 import { textName } from "../../src/x509/general-name.js";
 import { AttributeOid } from "../../src/x509/oids.js";
+import { toPem } from "../../src/x509/pem.js";
 import { startGateway } from "../support/gateway.js";
 import { openssl } from "../support/openssl.js";
 import { cliFor } from "../support/process.js";
@@ -44,17 +45,16 @@ const altNames = (...hosts) =>
   );
 const keyField = (oid, ...parameters) =>
   der.sequence([der.sequence([der.oid(oid), ...parameters]), der.bitString(hex("00"), 0)]);
-const PADDED_SERIAL = hex("02020001");
+const LONG_SERIAL = der.unsignedInteger(Buffer.alloc(70, 0xab));
 
 describe("a certificate that our own reader refuses", () => {
   it.each([
-    ["a padded serial", { serial: PADDED_SERIAL }, { serial: "01" }],
-    ["a long serial", { serial: der.unsignedInteger(Buffer.alloc(70, 0xab)) }, { serial: "ab".repeat(70) }],
+    ["a long serial", { serial: LONG_SERIAL }, { serial: "ab".repeat(70) }],
     ["two algorithms", { algorithm: der.sequence([der.oid("1.2.3")]) }, { subject: "CN=ordinary" }],
     [
-      "a * in a PrintableString",
-      { subject: named(rawString(Tag.PRINTABLE_STRING, "*.a,b")) },
-      { subject: "CN=*.a\\,b" },
+      "Latin-1 in a PrintableString",
+      { subject: named(rawString(Tag.PRINTABLE_STRING, "é.a,b")) },
+      { subject: "CN=é.a\\,b" },
     ],
     ["a name that is no text", { subject: named(der.octetString(hex("ff"))) }, { subject: "CN=#0401ff" }],
     [
@@ -72,7 +72,7 @@ describe("a certificate that our own reader refuses", () => {
     ["a broken RSA key", { key: keyField("1.2.840.113549.1.1.1") }, { key: { description: "RSA", bits: 0 } }],
     [
       "a broken extension too",
-      { serial: PADDED_SERIAL, extensions: extensionsField({ ...altNames("a"), value: hex("ff") }) },
+      { serial: LONG_SERIAL, extensions: extensionsField({ ...altNames("a"), value: hex("ff") }) },
       { altNames: [], extensions: [{ name: "subjectAltName", der: "ff" }] },
     ],
   ])("is shown with %s", async (_flaw, changes, expected) => {
@@ -108,7 +108,7 @@ describe("a certificate that our own reader refuses", () => {
 
   it("may hold more values than asn1js takes unasked", async () => {
     const extensions = extensionsField(altNames(...Array(12_000).fill("a")));
-    expect((await shown(altered({ serial: PADDED_SERIAL, extensions }))).altNames).toHaveLength(12_000);
+    expect((await shown(altered({ serial: LONG_SERIAL, extensions }))).altNames).toHaveLength(12_000);
   });
 
   it.each([
@@ -125,7 +125,7 @@ describe("a certificate that our own reader refuses", () => {
     ],
     ["lacks a field", { validity: hex("") }],
   ])("is still refused if it %s", async (_defect, changes) => {
-    await expect(shown(altered({ serial: PADDED_SERIAL, ...changes }))).rejects.toMatchObject({
+    await expect(shown(altered({ serial: LONG_SERIAL, ...changes }))).rejects.toMatchObject({
       code: "certificate_malformed",
     });
   });
@@ -148,18 +148,19 @@ it("describes Node's roots alike by either reader", () => {
 });
 
 describe("a TPM maker's root, whose name is not sorted", () => {
-  it("is shown by the CLI, in a chain and with a warning", async () => {
+  it("is shown by the CLI, in a chain where only what cannot be used gets a warning", async () => {
     const { code, stdout, stderr } = await cliFor()(["inspect", "-", "--json"], {
-      input: ordinary.pem + NUVOTON,
+      input: ordinary.pem + NUVOTON + toPem("CERTIFICATE", altered({ serial: LONG_SERIAL })),
     });
     expect(code).toBe(0);
     expect(JSON.parse(stdout)).toMatchObject({
       subject: "CN=ordinary",
       chain: [
         { subject: NUVOTON_NAME, serial: "e088516bca31fb86", isCa: true, key: { description: "EC P-256" } },
+        { subject: "CN=ordinary" },
       ],
     });
-    expect(stderr).toMatch(/^Warning: .* certificate 2, .*not sorted\n$/);
+    expect(stderr).toMatch(/^Warning: .* certificate 3, .*too long\n$/);
   });
 
   it("is shown by the gateway", async () => {

@@ -12,7 +12,7 @@ import type { Certificate } from "../../x509/certificate.js";
 import { readCsr } from "../../x509/csr.js";
 import { basicConstraints, type Extension, findExtension, makeExtension } from "../../x509/extensions.js";
 import { directoryName, parseIp, textName } from "../../x509/general-name.js";
-import { ipSubtree, nameConstraints, type Subtree } from "../../x509/name-constraints.js";
+import { ipSubtree, nameConstraints, type Subtree, withoutBlankRanges } from "../../x509/name-constraints.js";
 import { ExtensionOid } from "../../x509/oids.js";
 import type { IssueRequest } from "../issuance/proposal.js";
 import { identityOf, parentOf } from "./hierarchy.js";
@@ -104,8 +104,14 @@ function defaultEnd({ config, now }: Call, ca: Ca, issuer: string): Date {
   return new Date(Math.min(wanted, LAST_SECOND, ...ends.filter((end) => end > now.getTime())));
 }
 
+/** An imported CA's name constraints may have a form that we read, but do not sign. */
+function asWeWriteIt(extension: Extension): Extension {
+  const held = findExtension([extension], nameConstraints);
+  return held ? makeExtension(nameConstraints, withoutBlankRanges(held), extension.critical) : extension;
+}
+
 function extensionsFor(current: Certificate | undefined, constraints: Constraints | undefined): Extension[] {
-  const kept = (current?.extensions ?? []).filter(({ oid }) => !SET_ANEW.has(oid));
+  const kept = (current?.extensions ?? []).filter(({ oid }) => !SET_ANEW.has(oid)).map(asWeWriteIt);
   if (!constraints) return kept;
   const others = kept.filter(({ oid }) => oid !== nameConstraints.oid);
   const held = findExtension(kept, nameConstraints);

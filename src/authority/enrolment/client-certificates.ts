@@ -47,8 +47,8 @@ export async function verifyClient(
   { presented, purpose }: { presented: readonly Uint8Array[]; purpose: "clientAuth" | undefined },
 ): Promise<VerifiedClient> {
   const { config, now } = verifier;
-  const [leaf, ...sent] = decodePresented(presented);
-  const check = { leaf, at: now, purpose };
+  const { leaf, sent } = decodePresented(presented);
+  const check = { leaf, at: now, purpose, unusable: sent.unusable };
 
   const record = await checkedRecord(verifier, leaf);
   // Whoever issued it: the admin cannot revoke a manufacturer's certificate for the same key.
@@ -67,11 +67,14 @@ export async function verifyClient(
   }
 
   const anchors = config.list(TRUST_ANCHORS);
-  const issuerNames = new Set([leaf, ...sent].map(({ issuer }) => nameKey(issuer)));
+  const issuerNames = new Set([leaf, ...sent.certificates].map(({ issuer }) => nameKey(issuer)));
   const candidates = anchors.filter((anchor) =>
     knownCertificatesOf(anchor).some(({ subject }) => issuerNames.has(nameKey(subject))),
   );
-  const intermediates = [...candidates.flatMap((anchor) => certificatesOf(anchor).slice(1)), ...sent];
+  const intermediates = [
+    ...candidates.flatMap((anchor) => certificatesOf(anchor).slice(1)),
+    ...sent.certificates,
+  ];
   const trustAnchors = candidates.map((anchor) => certificatesOf(anchor)[0]);
   // The anchor is settled first, so that a revoked device cannot go round it to one with laxer rules.
   const top = verifyClientPath({ ...check, intermediates, trustAnchors }).at(-1) as Certificate;

@@ -4,7 +4,7 @@ import { verifyBatchManifest } from "../../cms/batch-manifest.js";
 import { notFound } from "../../common/errors.js";
 import { fileAsText } from "../../common/text.js";
 import { writeFileAtomically } from "../../runtime/files.js";
-import { readCertificateFiles, readMessageFile } from "../cms/files.js";
+import { readMessageFile, readPoolFiles } from "../cms/files.js";
 import { connect } from "../connect.js";
 import { commandGroup, instant, repeatable, wholeNumber } from "../input.js";
 import { fields, print, remark, table } from "../output.js";
@@ -70,7 +70,7 @@ async function verify(
   command: Command,
 ): Promise<void> {
   const { manifest } = await verifyBatchManifest(await readMessageFile(path), {
-    trustAnchors: await readCertificateFiles(flags.trust),
+    trustAnchors: (await readPoolFiles(flags.trust)).certificates,
     at: flags.at === undefined ? undefined : new Date(flags.at),
   });
   const { batchId, revision, caller, signedAt, items } = manifest;

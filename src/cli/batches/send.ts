@@ -5,7 +5,7 @@ import { type CertgateClient, createClient } from "../../client/index.js";
 import { CIPHER_NAMES, type CipherName, type ReceiptOptions } from "../../cms/index.js";
 import { badInput } from "../../common/errors.js";
 import { SECOND } from "../../common/time.js";
-import { readCertificateFiles } from "../cms/files.js";
+import { readPoolFiles } from "../cms/files.js";
 import { readOnlyIdentity } from "../cms/identity.js";
 import { asSigner } from "../cms/sign.js";
 import { connectionOptions } from "../connect.js";
@@ -96,7 +96,7 @@ async function send(source: string, flags: Flags, command: Command): Promise<voi
   const shared = await sharedOptions(flags);
   const settings = {
     client: await clientWithTimeout(command, flags.timeout),
-    anchors: await readCertificateFiles(flags.trust),
+    anchors: (await readPoolFiles(flags.trust)).certificates,
     station: await readStation(flags),
     patienceMs: flags.retryFor * SECOND,
     chunkSize: flags.chunkSize,

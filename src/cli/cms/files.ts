@@ -6,11 +6,16 @@ import { DerError } from "../../asn1/tags.js";
 import { MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES } from "../../cms/index.js";
 import { badInput, messageOf, tooLarge } from "../../common/errors.js";
 import { hasCode, writeFileAtomically } from "../../runtime/files.js";
-import { type Certificate, readCertificates } from "../../x509/certificate.js";
+import {
+  type Certificate,
+  type CertificatePool,
+  readCertificatePool,
+  readCertificates,
+} from "../../x509/certificate.js";
 import { decodeCrl } from "../../x509/crl-reader.js";
 import { readBlocks, toPem } from "../../x509/pem.js";
 import { readInputFile } from "../input.js";
-import { print, printable } from "../output.js";
+import { print, printable, remark } from "../output.js";
 import { writeExact } from "../terminal.js";
 
 /** Opens the file only once it is read. `-` is standard input. */
@@ -48,6 +53,18 @@ export async function readCertificateFiles(paths: readonly string[] = []): Promi
     paths.map(async (path) => readCertificates(await readInputFile(path), path)),
   );
   return lists.flat();
+}
+
+/** For bundles, where one certificate that cannot be used must not spoil the others. */
+export async function readPoolFiles(paths: readonly string[] = []): Promise<CertificatePool> {
+  const pools = await Promise.all(
+    paths.map(async (path) => readCertificatePool(await readInputFile(path), path)),
+  );
+  const certificates = pools.flatMap((pool) => pool.certificates);
+  const unusable = pools.flatMap((pool) => pool.unusable);
+  if (unusable[0] && certificates.length === 0) throw unusable[0].refusal;
+  for (const { refusal } of unusable) remark(`Warning: one certificate is left out. ${refusal.message}`);
+  return { certificates, unusable };
 }
 
 export async function readCrlFiles(paths: readonly string[] = []): Promise<Buffer[]> {

@@ -5,7 +5,7 @@ import { didYouMean } from "../../common/suggest.js";
 import { parseRfc3339 } from "../../common/time.js";
 import { PurposeOid } from "../../x509/oids.js";
 import { instant, repeatable } from "../input.js";
-import { readCertificateFiles, readCrlFiles } from "./files.js";
+import { readCrlFiles, readPoolFiles } from "./files.js";
 
 export interface TrustFlags {
   trust: string[];
@@ -56,9 +56,11 @@ export function addTrustOptions(command: Command): Command {
 }
 
 export async function readTrust(flags: TrustFlags): Promise<VerifyOptions> {
+  const [trusted, included] = [await readPoolFiles(flags.trust), await readPoolFiles(flags.include)];
   return {
-    trustAnchors: await readCertificateFiles(flags.trust),
-    certificates: await readCertificateFiles(flags.include),
+    trustAnchors: trusted.certificates,
+    certificates: included.certificates,
+    unusable: [...trusted.unusable, ...included.unusable],
     crls: await readCrlFiles(flags.crl),
     requireCrls: flags.requireCrls,
     at: flags.at,
