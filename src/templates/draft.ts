@@ -6,8 +6,9 @@ import type { VerifiedCsr } from "../x509/csr.js";
 import type { RequestedName } from "../x509/csr-mending.js";
 import type { Extension } from "../x509/extensions.js";
 import type { GeneralName } from "../x509/general-name.js";
-import { type Name, readName } from "../x509/name.js";
+import type { Name } from "../x509/name.js";
 import type { PublicKey } from "../x509/public-key.js";
+import { readTolerantName } from "../x509/tolerant-reading.js";
 import { type AltNames, hostsInCommonNames, readAltNames, withAddedNames } from "./added-names.js";
 import { extensionsFromApi, nameFromApi } from "./api-content.js";
 import type { ApiPassthrough } from "./api-passthrough.js";
@@ -122,7 +123,7 @@ export function draftCertificate(template: Template, request: DraftRequest, curr
 function asSent(name: RequestedName, warnings: string[]): Name {
   const { unmended } = name;
   if (!unmended) return name;
-  const subject = tryDer(() => readName(readDer(unmended.der)));
+  const subject = tryDer(() => readTolerantName(readDer(unmended.der)));
   if (!subject) {
     const detail = `A CA's subject is never mended, and this one cannot be used as it is. For a leaf: ${unmended.warnings[0]}`;
     throw badInput("subject_invalid", detail, { field: "csr" });

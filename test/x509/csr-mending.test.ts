@@ -3,108 +3,33 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { Tag } from "../../src/asn1/tags.js";
 import { checkDer } from "../../src/asn1/values.js";
-import * as der from "../../src/asn1/writer.js";
 import { readKeyWish } from "../../src/authority/enrolment/key-request.js";
-import { GatewayError } from "../../src/common/errors.js";
 import { compilePolicy, evaluate } from "../../src/policy/index.js";
 import { readAnyCsr } from "../../src/x509/any-csr.js";
-import { decodeCsr, readCsr, readCsrInStep } from "../../src/x509/csr.js";
+import { readCsr, readCsrInStep } from "../../src/x509/csr.js";
 import { formatName } from "../../src/x509/name.js";
 import { toPem } from "../../src/x509/pem.js";
 import { allow, deny, policyOf } from "../support/api.js";
-import { fuzz, isClearError } from "../support/fuzz.js";
 import { certificateText, makeCsr, tryOpenssl, verifyStrictly } from "../support/openssl.js";
 import { BLANK, draft, makeCa, pemOf, sign, signers } from "../templates/support.js";
 import {
   asking,
   attribute,
   cmc,
-  csrAttribute,
   dns,
   microsoftSan,
   pkiData,
   printable,
   rawCsr,
-  rawExtension,
   rawName,
   san,
   signedData,
 } from "./flawed-csrs.js";
-import { derOf, flipBit, refusalOf, SAVED_FORMS, unlessRefused } from "./inputs.js";
+import { flipBit, refusalOf, SAVED_FORMS, unlessRefused } from "./inputs.js";
+import { askingFor, DATA, device, MENDED, named, plain } from "./mended-csrs.js";
 
 const CLIENT = "EndEntityClientAuthCertificate";
-const DATA = "1.2.840.113549.1.7.1";
 const root = await makeCa();
-const plain = await rawCsr();
-const device = attribute("CN", "device");
-const named = (...rdns) => rawCsr({ subject: rawName(...rdns) });
-const askingFor = (...extensions) => rawCsr({ attributes: [asking(...extensions)] });
-
-const { modulus, exponent } = signers.rsa.publicKey;
-function withRsaKey(parameters, numbers) {
-  const key = der.sequence(numbers.map((octets) => der.element(Tag.INTEGER, [octets])));
-  const spki = der.sequence([
-    der.sequence([der.oid("1.2.840.113549.1.1.1"), parameters]),
-    der.bitString(key),
-  ]);
-  return rawCsr({ signer: signers.rsa, spki });
-}
-const padded = (octets) => Buffer.concat([Buffer.of(0), octets]);
-const addExtensions = der.sequence([der.integer(9), der.oid("1.3.6.1.5.5.7.7.8"), der.setOf([])]);
-
-const MENDED = [
-  ["! in a PrintableString", named(printable("CN", "A1!B2")), /UTF8String/, "CN = A1!B2"],
-  ["* in a PrintableString", named(printable("CN", "*.example.com")), /UTF8String/, "CN = *.example.com"],
-  ["@ in a PrintableString", named(printable("emailAddress", "a@b.example")), /IA5String/, "a@b.example"],
-  ["letters in a NumericString", named(attribute("O", "A1", Tag.NUMERIC_STRING)), /UTF8String/, "O = A1"],
-  ["an empty attribute", named(printable("C", ""), device), /empty C/, "Subject: CN = device\n"],
-  ["an empty member of an RDN", named([attribute("O", ""), device]), /empty O/, "Subject: CN = device\n"],
-  ["an empty RDN", named([], device), /empty part/, "Subject: CN = device\n"],
-  ["an unsorted RDN", named([device, attribute("O", "x")]), /Sorted/, "O = x + CN = device"],
-  ["version 2", rawCsr({ version: 2 }), /version field is 2/, "CN = device"],
-  ["a blank alternative name", askingFor(san(dns(""), dns("a.example"))), /empty name/, "  DNS:a.example\n"],
-  ["an empty list of names", askingFor(san()), /holds no name/, "CN = device"],
-  [
-    "a flawed directory name",
-    askingFor(san(der.explicit(4, rawName(printable("O", "A&B"))))),
-    /directory name/,
-    "DirName:/O=A&B",
-  ],
-  [
-    "TRUE as 01",
-    askingFor(rawExtension("2.5.29.17", der.sequence([dns("a.example")]), Buffer.of(1, 1, 1))),
-    /critical flag/,
-    "Name: critical",
-  ],
-  ["an RSA key without NULL", withRsaKey(undefined, [padded(modulus), exponent]), /RSA key/, "2048 bit"],
-  ["a negative modulus", withRsaKey(der.NULL, [modulus, exponent]), /RSA key/, "2048 bit"],
-  ["a padded exponent", withRsaKey(der.NULL, [padded(modulus), padded(exponent)]), /RSA key/, "2048 bit"],
-  ["CMC around it", cmc([plain]), /CMC/, "CN = device"],
-  [
-    "CMC that adds extensions",
-    cmc([plain], { controls: [addExtensions] }),
-    /outside its PKCS#10/,
-    "CN = device",
-  ],
-  ["PKCS#7 around it", signedData(DATA, plain), /PKCS#7/, "CN = device"],
-  [
-    "Microsoft's SAN attribute",
-    rawCsr({ attributes: [microsoftSan("dns=secret.example")] }),
-    /SAN="dns=secret.example"/,
-    "CN = device",
-  ],
-  [
-    "extensions in two places",
-    rawCsr({
-      attributes: [
-        asking(san(dns("a.example"))),
-        csrAttribute("1.3.6.1.4.1.311.2.1.14", der.sequence([san(dns("secret.example"))])),
-      ],
-    }),
-    /Microsoft's attribute/,
-    "DNS:a.example",
-  ],
-];
 
 describe("a request with a harmless flaw", () => {
   it.each(MENDED)("is issued despite %s, with a warning", async (_flaw, pending, warning, shown) => {
@@ -144,12 +69,16 @@ describe("a request with a harmless flaw", () => {
     expect(readCsr(await rawCsr({ subject }))).toMatchObject({ subject: { der: subject }, warnings: [] });
   });
 
-  it("keeps a CA's name as it came", async () => {
-    const subject = rawName(attribute("OU", ""), device);
+  it.each([
+    ["an empty attribute", rawName(attribute("OU", ""), device)],
+    ["an unsorted RDN", rawName([device, attribute("O", "x")])],
+    ["& in a PrintableString", rawName(printable("O", "A&B"), device)],
+  ])("keeps a CA's name as it came, with %s", async (_flaw, subject) => {
     const unsigned = draft("SubordinateCACertificate_PathLen0", { csr: readCsr(await rawCsr({ subject })) });
-    expect(unsigned.subject.der).toEqual(subject);
+    expect((await sign(unsigned, root)).subject.der).toEqual(subject);
+    expect(unsigned.policyKeys["pki:CommonName"]).toBe("device");
     expect(unsigned.warnings.join()).toMatch(/kept byte for byte/);
-    expect(unsigned.warnings.join()).not.toMatch(/Left the/);
+    expect(unsigned.warnings.join()).not.toMatch(/Left the|Sorted|Wrote/);
   });
 });
 
@@ -259,28 +188,4 @@ describe("a request that is refused can still be shown", () => {
     expect(shown).toMatchObject({ key, flaw: expect.stringMatching(flaw) });
     expect(formatName(shown.subject)).toBe("CN=device");
   });
-});
-
-describe("a damaged request gives a clear error", async () => {
-  const isRefusal = (error) => error instanceof GatewayError && isClearError(error);
-  const others = ["rsa-pss", "ed448", "brainpoolP256r1"].map((keyType) => derOf(makeCsr({ keyType }).csr));
-  const samples = [...(await Promise.all(MENDED.map(([, input]) => input))), ...others];
-
-  it.each([readCsr, readCsrInStep, readAnyCsr, readKeyWish].map((read) => [read.name, read]))(
-    "from %s",
-    (_name, read) => fuzz(samples, read, { isClear: isRefusal }),
-  );
-
-  // A requester signs whatever it likes, so the signature guards nothing behind it.
-  it("from the templates, if it is signed afterwards", () =>
-    fuzz(
-      samples,
-      (input) => {
-        const { der, claims, warnings } = decodeCsr(input);
-        const request = { csr: { ...claims, der, warnings }, copyCommonName: true };
-        draft(BLANK, request);
-        return unlessRefused(() => draft("SubordinateCACertificate_PathLen0", request));
-      },
-      { isClear: isRefusal, runs: 600 },
-    ));
 });
