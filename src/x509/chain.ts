@@ -2,7 +2,7 @@ import { DerError } from "../asn1/tags.js";
 import { tryDer } from "../asn1/text.js";
 import { badInput, type GatewayError } from "../common/errors.js";
 import type { Certificate } from "./certificate.js";
-import { findAuthorityFault, maySignCrls } from "./crl-signer.js";
+import { type Belief, type CrlUse, findAuthorityFault, maySignCrls } from "./crl-signer.js";
 import { sameName } from "./name.js";
 import { PurposeOid } from "./oids.js";
 import {
@@ -88,6 +88,10 @@ interface Goal extends PathUse {
   readonly findFault?: (path: Path) => string | undefined;
 }
 
+function pathFrom(path: Path, place: number): Path {
+  return [path[place] as Certificate, ...path.slice(place + 1)];
+}
+
 class Validation {
   readonly #check: ChainCheck;
   readonly #builder: PathBuilder;
@@ -117,7 +121,7 @@ class Validation {
     const { revocation } = this.#check;
     const warnings: string[] = [];
     for (let place = path.length - 1; revocation && place >= 0; place--) {
-      const rest = path.slice(place) as unknown as Path;
+      const rest = pathFrom(path, place);
       const isLeaf = place === 0 && goal.crlSigners.length === 0;
       // An anchor needs no CRL, but one that lists it counts. Nobody is above a root.
       const isExempt = rest.length === 1 && !isLeaf;
@@ -141,9 +145,13 @@ class Validation {
 
   #statusOf(path: Path, { crls, offered }: CrlSet, goal: Goal): Status {
     const [certificate] = path;
-    const faults = new Map<RevocationList, string | undefined>();
-    const findSignerFault = (crl: RevocationList): string | undefined => {
-      if (!faults.has(crl)) faults.set(crl, this.#findSignerFault(crl, path, goal));
+    const known = {
+      listing: new Map<RevocationList, string | undefined>(),
+      silence: new Map<RevocationList, string | undefined>(),
+    };
+    const findSignerFault = (crl: RevocationList, belief: Belief): string | undefined => {
+      const faults = known[belief];
+      if (!faults.has(crl)) faults.set(crl, this.#findSignerFault({ crl, belief, path }, goal));
       return faults.get(crl);
     };
     try {
@@ -158,8 +166,9 @@ class Validation {
     }
   }
 
-  /** RFC 5280 §6.3.3 (f), (g): why the CRL's signer does not speak for the first certificate of `path`. */
-  #findSignerFault(crl: RevocationList, path: Path, { at, crlSigners }: Goal): string | undefined {
+  /** RFC 5280 §6.3.3 (f), (g): why no signer of the CRL speaks for the certificate in question. */
+  #findSignerFault(use: CrlUse, goal: Goal): string | undefined {
+    const { crl, path } = use;
     const above = path.slice(1).filter(({ subject }) => sameName(subject, crl.issuer));
     const others = this.#builder.possibleIssuersOf(crl).filter((other) => !includesCertificate(above, other));
     let signerFault: string | undefined;
@@ -168,23 +177,28 @@ class Validation {
       const mismatch = this.#builder.findSignatureFault(crl.signed, signer);
       signatureFault ??= mismatch;
       if (mismatch) continue;
-      const findFault = (signerPath: Path): string | undefined => findAuthorityFault(crl, signerPath, path);
-      let fault: string | undefined;
-      if (!tryDer(() => maySignCrls(signer)))
-        fault = `${describeCertificate(signer)} lacks the cRLSign key usage`;
-      else if (signer === path[1]) fault = undefined;
-      else if (above.includes(signer)) fault = findFault(path.slice(path.indexOf(signer)) as unknown as Path);
-      else
-        fault = this.#findSeparateSignerFault(signer, {
-          at,
-          asIssuer: tryDer(() => isCa(signer)),
-          crlSigners,
-          findFault,
-        });
+      const fault = this.#findStandingFault(signer, use, goal);
       if (!fault) return undefined;
       signerFault ??= fault;
     }
     return signerFault ?? signatureFault ?? "its signer's certificate is neither trusted nor included";
+  }
+
+  #findStandingFault(signer: Certificate, use: CrlUse, { at, crlSigners }: Goal): string | undefined {
+    const place = use.path.indexOf(signer);
+    if (place === 1 && use.belief === "listing") return undefined;
+    if (!tryDer(() => maySignCrls(signer)))
+      return `${describeCertificate(signer)} lacks the cRLSign key usage`;
+    if (place === 1) return undefined;
+    // The CAs above are known to be good by now.
+    if (place > 1) return findAuthorityFault(use, pathFrom(use.path, place));
+    const findFault = (signerPath: Path): string | undefined => findAuthorityFault(use, signerPath);
+    return this.#findSeparateSignerFault(signer, {
+      at,
+      asIssuer: tryDer(() => isCa(signer)),
+      crlSigners,
+      findFault,
+    });
   }
 
   #findSeparateSignerFault(signer: Certificate, goal: Goal): string | undefined {

@@ -5,15 +5,25 @@ import { describeCertificate, findKeyFault } from "./path-rules.js";
 import { readSignatureScheme, type SignedObject, verifySignature } from "./signature.js";
 
 // A trust anchor's CAs and CRLs are the same objects in one request after another, and a CRL may be megabytes long.
-const verified = new WeakMap<SignedObject, WeakSet<Certificate>>();
+const verdicts = new WeakMap<SignedObject, WeakMap<Certificate, string | undefined>>();
 
 /** Why a certificate's or CRL's signature does not prove that `issuer` made it; nothing if it does. */
 export function findSignatureFault(signed: SignedObject, issuer: Certificate): string | undefined {
-  if (verified.get(signed)?.has(issuer)) return undefined;
+  const known = verdicts.get(signed) ?? new WeakMap<Certificate, string | undefined>();
+  if (!known.has(issuer))
+    verdicts.set(
+      signed,
+      known.set(
+        issuer,
+        faultOf(() => checkSignature(signed, issuer)),
+      ),
+    );
+  return known.get(issuer);
+}
+
+function faultOf(check: () => string | undefined): string | undefined {
   try {
-    const fault = checkSignature(signed, issuer);
-    if (!fault) verified.set(signed, (verified.get(signed) ?? new WeakSet()).add(issuer));
-    return fault;
+    return check();
   } catch (error) {
     if (error instanceof DerError) return `its signature algorithm is malformed: ${error.message}`;
     if (error instanceof GatewayError) return error.message;

@@ -1,3 +1,4 @@
+import type { Buffer } from "node:buffer";
 import { readDer } from "../asn1/reader.js";
 import { tryDer } from "../asn1/text.js";
 import { toHex } from "../common/bytes.js";
@@ -96,10 +97,18 @@ export function countEntries(crl: RevocationList): number {
   return indexOf(crl).count;
 }
 
+function serialOf(certificate: Certificate): Buffer {
+  return unpadded(readDer(encodedSerial(certificate)).content);
+}
+
+/** A search of its bytes, which is cheap and never misses an entry. */
+export function mayList({ entries }: RevocationList, certificate: Certificate): boolean {
+  return entries?.content.includes(serialOf(certificate)) ?? false;
+}
+
 /** What the CRL says of this certificate. Throws DerError. */
 export function findListings(crl: RevocationList, certificate: Certificate): Listing[] {
-  const serial = unpadded(readDer(encodedSerial(certificate)).content);
-  const listings = indexOf(crl).bySerial.get(toHex(serial)) ?? [];
+  const listings = indexOf(crl).bySerial.get(toHex(serialOf(certificate))) ?? [];
   return listings.filter(({ issuers = [crl.issuer] }) =>
     issuers.some((name) => sameName(name, certificate.issuer)),
   );

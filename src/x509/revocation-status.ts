@@ -3,6 +3,7 @@ import { formatTime } from "../common/time.js";
 import type { Certificate } from "./certificate.js";
 import { CERTIFICATE_HOLD, type Listing, REMOVE_FROM_CRL } from "./crl-reader.js";
 import { ALL_REASONS, reasonsCovered, type StatusSource, statusSourcesOf } from "./crl-scope.js";
+import type { Belief } from "./crl-signer.js";
 import { formatName, sameName } from "./name.js";
 import { describeCertificate } from "./path-rules.js";
 import {
@@ -13,6 +14,7 @@ import {
   isCurrent,
   isDelta,
   isNewer,
+  mayList,
   type RevocationList,
 } from "./revocation-list.js";
 import { COMPROMISES, REASON_CODES } from "./revocation-reason.js";
@@ -36,7 +38,7 @@ export interface StatusQuestion extends CrlSet {
   readonly certificate: Certificate;
   readonly at: Date;
   /** Why the CRL's signer does not speak for the certificate's issuer; nothing if it does. */
-  findSignerFault(crl: RevocationList): string | undefined;
+  findSignerFault(crl: RevocationList, belief: Belief): string | undefined;
 }
 
 /** RFC 5280 §6.3.3 for one certificate. Throws DerError. */
@@ -49,7 +51,7 @@ export function findStatus(question: StatusQuestion): Status {
   const relevant = {
     ...question,
     crls: crls.filter(isFromSource),
-    offered: offered.filter((crl) => isFromSource(crl) && !question.findSignerFault(crl)),
+    offered: offered.filter(isFromSource),
   };
   return findRevocation(relevant) ?? findCoverage(relevant, sources);
 }
@@ -59,13 +61,17 @@ function findRevocation(question: StatusQuestion): Status | undefined {
   const { certificate, crls, offered = [] } = question;
   const name = describeCertificate(certificate);
   let disputed: Status | undefined;
-  for (const crl of [...crls, ...offered]) {
+  // Anyone can offer a CRL, so its entries are read only once its signer is known.
+  const genuine = offered.filter(
+    (crl) => mayList(crl, certificate) && !question.findSignerFault(crl, "listing"),
+  );
+  for (const crl of [...crls, ...genuine]) {
     const listing = findListings(crl, certificate).find(
       ({ reasonCode }) =>
         reasonCode !== REMOVE_FROM_CRL && !(reasonCode === CERTIFICATE_HOLD && isReleased(question, crl)),
     );
     if (!listing) continue;
-    const fault = question.findSignerFault(crl);
+    const fault = question.findSignerFault(crl, "listing");
     if (!fault) return revoked(name, listing);
     disputed = { kind: "disputed", reason: `${name} is listed in ${describeCrl(crl)}, though ${fault}` };
   }
@@ -83,10 +89,11 @@ function isReleased(question: StatusQuestion, holding: RevocationList): boolean 
   const { certificate, crls, offered = [], at } = question;
   return (crls.includes(holding) ? crls : [...crls, ...offered]).some((later) => {
     if (later.series !== holding.series || !isNewer(later, holding) || !isCurrent(later, at)) return false;
-    const isRemoved = findListings(later, certificate).some(
-      ({ reasonCode }) => reasonCode === REMOVE_FROM_CRL,
+    if (question.findSignerFault(later, "silence") || findCrlFlaw(later)) return false;
+    return (
+      !isDelta(later) ||
+      findListings(later, certificate).some(({ reasonCode }) => reasonCode === REMOVE_FROM_CRL)
     );
-    return (isRemoved || !isDelta(later)) && !findCrlFlaw(later) && !question.findSignerFault(later);
   });
 }
 
@@ -97,7 +104,7 @@ function findCoverage(question: StatusQuestion, sources: readonly StatusSource[]
   let covered = 0;
   let defect: string | undefined;
   for (const crl of inScope.filter((candidate) => !isDelta(candidate))) {
-    const fault = findCrlFlaw(crl) ?? question.findSignerFault(crl) ?? findAgeFault(question, crl);
+    const fault = findCrlFlaw(crl) ?? question.findSignerFault(crl, "silence") ?? findAgeFault(question, crl);
     if (fault) defect = `${describeCrl(crl)} cannot be used, since ${fault}`;
     else covered |= reasonsCovered(crl, certificate, sources);
     if (covered !== ALL_REASONS) continue;
@@ -116,7 +123,10 @@ function findCoverage(question: StatusQuestion, sources: readonly StatusSource[]
 function findAgeFault(question: StatusQuestion, complete: RevocationList): string | undefined {
   const deltas = question.crls.filter(
     (crl) =>
-      isDelta(crl) && crl.series === complete.series && !findCrlFlaw(crl) && !question.findSignerFault(crl),
+      isDelta(crl) &&
+      crl.series === complete.series &&
+      !findCrlFlaw(crl) &&
+      !question.findSignerFault(crl, "silence"),
   );
   // What was revoked between this CRL and that delta's base is in neither.
   if (deltas.some((delta) => isNewer(delta, complete) && !bringsUpToDate(delta, complete)))

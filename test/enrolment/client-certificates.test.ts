@@ -237,7 +237,7 @@ describe("a manufacturer's certificate", () => {
       for (const ca of [root, line]) await upload(makeCrl(ca, []));
       expect((await trade()).status).toBe(200);
       await upload(makeCrl(next, [device]));
-      expect((await trade()).text).toMatch(/is listed in the CRL/);
+      expect((await trade()).text).toMatch(/was revoked/);
     },
   );
 

@@ -106,6 +106,12 @@ describe("a signer is good with", () => {
     expect(chain[1].serial).toBe(reissued.certificate.serial);
   });
 
+  it("a listing by a namesake from another branch", async () => {
+    expect((await verify({ inside: [crl(usurper, [leaf])], sent: [ca, otherCa, usurper] })).warnings).toEqual(
+      [],
+    );
+  });
+
   it("an uncovered intermediate, but with a warning", async () => {
     expect((await verify({ given: [crl(ca)] })).warnings).toEqual([expect.stringMatching(/covers "CN=ca"/)]);
     expect((await verify({})).warnings).toEqual([]);
@@ -117,6 +123,14 @@ describe("a signer is revoked by", () => {
     { what: "its CA's next key", given: [crl(ca), crl(rolled, [leaf])], sent: [ca, rolled] },
     { what: "that key's CRL in the message", inside: [crl(rolled, [leaf])], sent: [ca, rolled] },
     { what: "a separate signer", given: [crl(ca), crl(crlSigner, [leaf])], sent: [ca, crlSigner] },
+    { what: "a key that the root certified apart", inside: [crl(sibling, [leaf])], sent: [ca, sibling] },
+    {
+      what: "its CA under the next root",
+      inside: [crl(foreigner, [leaf])],
+      sent: [ca, foreigner],
+      trusted: [root, otherRoot],
+    },
+    { what: "its CA, though that lacks cRLSign", inside: [crl(ca, [leaf])], sent: [certSigner] },
     { what: "a stale CRL", given: [crl(ca), stale(ca, [leaf])] },
     { what: "a delta", given: [crl(ca, [], crlNumber(1)), crl(ca, [leaf], crlNumber(2), deltaOf(1))] },
     {
@@ -225,8 +239,10 @@ describe("a signer is not covered by", () => {
   });
 });
 
-it("gives up on a maze of CRL signers that vouch for each other", async () => {
+it("takes a CA with many keys, but gives up on a maze of CRL signers that revoke each other", async () => {
   const maze = await Promise.all(Array.from({ length: 12 }, () => makeCa("ca", { issuer: ca })));
-  const row = { sent: [ca, ...maze], inside: maze.map((signer) => crl(signer)) };
+  const sent = [ca, ...maze];
+  expect((await verify({ sent, inside: maze.map((signer) => crl(signer)) })).chain).toHaveLength(3);
+  const row = { sent, inside: maze.map((signer) => crl(signer, [leaf, ...maze])) };
   await expect(verify(row)).rejects.toThrow(/no path was found within/);
 });
