@@ -140,6 +140,9 @@ function looksLikeYaml(text: string): boolean {
 function describeFault(text: string, offset: number): string | undefined {
   const character = text.charAt(offset);
   if (/[“”‘’']/.test(character)) return 'use straight double quotes (")';
+  if (text.startsWith("```", offset)) return "remove the lines of Markdown's code fence";
+  if (/^-?(?:NaN|Infinity|None|True|False|undefined)\b/.test(text.slice(offset, offset + 11)))
+    return "JSON has no such word; use a number, text in quotes, true, false or null";
   if (character === "/") return "comments are not allowed";
   if (/[\u00a0\u200b\u3000]/.test(character)) return "replace the non-breaking or invisible space";
   if (/[}\]]/.test(character) && text.slice(0, offset).trimEnd().endsWith(",")) {

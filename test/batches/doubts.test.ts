@@ -50,6 +50,10 @@ describe("a footer", () => {
 
   it.each([
     ["a bare count", ["id", "100101", "100102", "2"], [4]],
+    ["a count that includes the headings", ["id", "100101", "100102", "100103", "4"], [5]],
+    ["small letters", ["id", "P7-1", "P7-2", "P7-3", "Page1"], [5]],
+    ["one word under codes", ["id", "dev-1", "gw-1", "sensor-1", "totaal"], [5]],
+    ["one word under a common stem", ["id", "PUMP-A", "PUMP-B", "TOTAAL"], [4]],
     ["a sum of ids", ["id", "101", "102", "203"], [4]],
     ["a count in words", ["id", "Pump 11", "Pump 12", "2 rows"], [4]],
     ["a trailer record", ["id", "SN-101", "SN-102", "TRAILER2"], [4]],
@@ -65,7 +69,7 @@ describe("a footer", () => {
 
 describe("a cell that a spreadsheet changed", () => {
   const ANYWHERE =
-    "1.23457e11 1,23E+11 1E+15 101.0 '000101 #NV #SPILL! #¡VALOR! #ДЕЛ/0! #Н/Д #### Err:502 =A1+1 NULL";
+    "1.23457e11 1,23E+11 1E+15 101.0 '000101 #NV #SPILL! #¡VALOR! #ДЕЛ/0! #Н/Д #### Err:502 =A1+1 NULL 1,001 １０１ 1-Mar a\u001bb";
   it.each([...ANYWHERE.split(" "), "123457000000", "8944500102198300000"])(
     "such as %s is stopped, as an id or a value, and alone",
     (cell) => {
@@ -103,6 +107,12 @@ describe("an honest list", () => {
   it.each([
     ...LOTS,
     ["1", "2", "3"],
+    ["10", "20", "30"],
+    ["K7Q2M9XP", "4TR8ZW1B", "ABCDWXYZ", "9QW2ER4T", "12345678"],
+    ["sensor_a", "sensor_b", "Sensor_C"],
+    ["k7q2m9xp", "4tr8zw1b", "wrjeatny"],
+    ["web-1.example.com", "web-2.example.com", "db.example.com"],
+    ["{3f2b8c1e-9a47}", "{a81bc81b-dead}"],
     ["8", "9", "10", "11"],
     ["098", "099", "100", "1000"],
     ["PUMP-001", "PUMP-002", "VALVE-17"],
@@ -127,6 +137,7 @@ describe("an honest list", () => {
     [["id,csr", "P-1,a.csr", "P-2,b.csr", "Spare unit,c.csr"]],
     [["id,csr", "P-1,a.csr", "P-2,b.csr", "P-3,"]],
     [["id,version,colour,town", "P-1,1.0,#FFAACC,'s-Hertogenbosch", "P-2,2.0,#1,Köln", "P-3,,,"]],
+    [["id,line,weight,made", "P-1,7,100,1700000000000", "P-2,07,200,", "P-3,8,99.5,"]],
     [["id,rev", "P-1,1", "P-2,2", "P-3,A"]],
     [["id,slot", "Anna,1", "Berta,2", "Clara,3"]],
   ])("such as %j passes", (lines) => expect(doubted(lines)).toEqual([]));

@@ -70,3 +70,11 @@ it("canonicalJson ignores the order of members, and nothing else", () => {
     }),
   );
 });
+
+it.each([
+  ["```json\n{}\n```", /Markdown's code fence/],
+  ['{"a": NaN}', /no such word/],
+  ['{"a": True}', /no such word/],
+])("names what is wrong with %j", (text, cause) => {
+  expect(() => parseJson(text, "It")).toThrow(cause);
+});

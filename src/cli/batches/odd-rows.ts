@@ -61,18 +61,33 @@ function deviceTest(rows: readonly ListedRow[]): DeviceTest {
   const ids = rows.map(({ id }) => id);
   const familyOf = (id: string): string => id.replace(/\d+/g, "9");
   const families = countsOf(ids.map(familyOf));
-  const isHex = (id: string): boolean => /^[\da-f:.-]{4,}$/i.test(id);
+  const isHex = (id: string): boolean => /^\{?[\da-f:.-]{4,}\}?$/i.test(id);
   const hexShape = (id: string): string => id.replace(/[\da-f]/gi, "h");
   const hexShapes = countsOf(ids.filter(isHex).map(hexShape));
-  const hostNames = ids.filter((id) => /^[a-z][a-z\d._-]*$/.test(id));
-  // One name after dev-1 and dev-2 is still odd.
-  const hasManyNames = new Set(hostNames.map(prefixOf)).size > 2;
+  // Among random codes of one length, some have no digit or no letter by chance.
+  const codes = ids.filter(isCode);
+  const alphabet = codes.some((id) => /[A-Z]/.test(id)) ? /[\dA-Z]/g : /[\da-z]/g;
+  const codeShape = (id: string): string => id.replace(alphabet, "9");
+  const layouts = new Set(codes.map((id) => id.replace(/\d/g, "9").replace(/[a-z]/gi, "a")));
+  const isRandom = layouts.size > 1 && new Set(codes.map(familyOf)).size * 2 > codes.length;
+  const codeShapes = countsOf(isRandom ? codes.filter(({ length }) => length >= 6).map(codeShape) : []);
+  const isName = (id: string): boolean => /^[a-z][a-z._-]*$/.test(id);
+  const domains = countsOf(ids.map(domainOf));
+  // One name after dev-1 and gw-1 is still odd.
+  const hasNames = ids.filter(isName).length > 1 && ids.some((id) => !isName(id) && /^[a-z]/.test(id));
+  const isAllNames = ids.every(isName);
 
   return ({ id, hasCsr }) =>
     hasCsr ||
     (/^[\p{L}\p{N}_./:-]+$/u.test(id) && (families.get(familyOf(id)) ?? 0) > 1) ||
     (isHex(id) && (hexShapes.get(hexShape(id)) ?? 0) > 1) ||
-    (hasManyNames && /^[a-z][a-z\d._-]*$/.test(id));
+    (codeShapes.get(codeShape(id)) ?? 0) * 2 > codes.length ||
+    (isName(id) && (hasNames || isAllNames)) ||
+    (domainOf(id) !== undefined && (domains.get(domainOf(id)) ?? 0) > 1);
+}
+
+function domainOf(id: string): string | undefined {
+  return /^[\w-]+[.@]((?:[\w-]+\.)*[a-z]{2,})$/.exec(id)?.[1];
 }
 
 /** Anywhere in a list whose other ids keep to one form. */
@@ -133,13 +148,16 @@ function asCount({ id }: ListedRow, body: readonly ListedRow[]): string | undefi
   const ids = body.map((row) => row.id);
   if (Number(id) === body.length && ids.every(({ length }) => length > id.length))
     return "it is the count of the rows above";
+  const width = ids[0]?.length ?? 0;
+  const isOneWidth = ids.length > 2 && ids.every((other) => other.length === width && /^\d+$/.test(other));
+  if (isOneWidth && /^\d+$/.test(id) && id.length < width - 1) return "it is much shorter than the ids above";
   return isSum(id, ids) ? "it is the sum of the ids above" : undefined;
 }
 
 function isSum(cell: string | undefined, above: readonly (string | undefined)[]): boolean {
   const sum = above.reduce((total, text) => total + Number(text), 0);
-  // 1, 2, 3 is only counting.
-  const isNext = above.length === 2 && Number(above[1]) === Number(above[0]) + 1 && sum === 3;
+  // 10, 20, 30 is only counting.
+  const isNext = above.length === 2 && Number(above[1]) === 2 * Number(above[0]);
   return above.length > 1 && sum > 0 && Number(cell) === sum && !isNext && above.every(Number);
 }
 
@@ -148,13 +166,20 @@ function differenceFrom(
   { id, others }: ListedRow,
   tail: readonly ListedRow[],
 ): string | undefined {
+  const prefix = prefixOf(id);
+  const prefixes = new Set(body.map((row) => prefixOf(row.id).toLowerCase()));
+  // Pump 3 after pump_a is untidy, but PUMP Total is no device.
+  if (prefix.length > 1 && prefixes.has(prefix.toLowerCase()) && /^\S+(?: \d+)?$/.test(id)) return undefined;
+  if (/\p{Ll}{3}/u.test(id) && body.length > 2 && !body.some((row) => /\p{Ll}/u.test(row.id)))
+    return "it holds a word in small letters, unlike the ids above";
   const trait = TRAITS.find(({ has }) => has.test(id) && !body.some((row) => has.test(row.id)));
   if (trait && !isCode(id)) return `it ${trait.difference}, unlike the ids above`;
 
   // Any new product begins differently, so that counts only with a second sign.
-  const prefix = prefixOf(id);
   if (body.some((row) => prefixOf(row.id) === prefix && formOf(row.id) === formOf(id))) return undefined;
   const hasNewForm = !body.some((row) => formOf(row.id) === formOf(id));
+  if (hasNewForm && prefixes.size === 1 && body.length > 1 && /^\p{L}+$/u.test(id))
+    return "it is one word, and begins unlike the ids above";
   const column = (at: number): (string | undefined)[] => body.map((row) => row.others[at]);
   if (others.some((cell, at) => cell === "" && column(at).every(Boolean)) && (hasNewForm || !isCode(id)))
     return "it leaves empty what all the rows above fill";
@@ -168,7 +193,7 @@ function differenceFrom(
     return "it holds the count of the rows above";
   const span = (body.at(-1)?.number ?? 0) - (body[0]?.number ?? 0) + 1;
   const isSetApart = span === body.length && (tail[0]?.number ?? 0) > (body.at(-1)?.number ?? 0) + 1;
-  if (isSetApart && body.length > 1 && !isCode(id) && new Set(body.map((row) => prefixOf(row.id))).size === 1)
+  if (isSetApart && body.length > 1 && !isCode(id) && prefixes.size === 1)
     return "an empty row sets it apart, and it begins unlike the ids above";
   return undefined;
 }
