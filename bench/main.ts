@@ -6,6 +6,7 @@ import { measureBatches } from "./batches.js";
 import { measureCli } from "./cli.js";
 import { measureCrl } from "./crl.js";
 import type { Figure } from "./figure.js";
+import { measureHistory } from "./history.js";
 import { measureIssuance } from "./issuance.js";
 import { measureMemory } from "./memory.js";
 import { measurePreview } from "./preview.js";
@@ -28,6 +29,7 @@ const SECTIONS: Record<string, () => Figure[] | Promise<Figure[]>> = {
   preview: measurePreview,
   proofs: measureProofs,
   crl: measureCrl,
+  history: measureHistory,
   cli: measureCli,
   workers: measureWorkers,
   scale: measureScale,

@@ -38,6 +38,7 @@ export const certificates = pgTable(
   {
     /** The id of the audit event that allowed it. The two are written by one statement. */
     id: bigint("id", { mode: "number" }).primaryKey(),
+    /** For an imported certificate, `CA/serial`: see src/store/certificate-keys.ts. */
     serial: key("serial").notNull().unique(),
     caId: key("ca_id").notNull(),
     template: key("template").notNull(),

@@ -4,6 +4,7 @@ import { endpoint } from "./endpoint.js";
 import { pageInput, pageSchema, timeSchema } from "./shared.js";
 
 export const serialSchema = z.string().max(200).describe("Hex; colons and upper case are accepted");
+export const certificateIdSchema = serialSchema.describe("A serial in hex, or a certificate's id");
 export const caReferenceSchema = z.string().max(200).describe("A CA's ARN or id");
 
 const identifyingFields = {
@@ -26,6 +27,8 @@ const statusSchema = z.enum(["valid", "revoked", "expired"]);
 
 export const certificateSummarySchema = z.object({
   ...identifyingFields,
+  id: z.string().describe("Names it among all CAs: its serial or, if it was imported, CA/serial"),
+  imported: z.literal(true).optional().describe("Its CA issued it before it came here"),
   subject: z.string(),
   names: z.array(z.string()).describe("Its alternative names"),
   caller: z.string().describe("The user or role it was issued to"),
@@ -41,7 +44,11 @@ export const certificateEndpoints = {
     method: "GET",
     path: "/v1/certificates/{serial}",
     summary: "Read a certificate and its status",
-    input: z.strictObject({ serial: serialSchema, decode: z.boolean().optional() }),
+    input: z.strictObject({
+      serial: certificateIdSchema,
+      ca: caReferenceSchema.optional().describe("Chooses among imported CAs that share the serial"),
+      decode: z.boolean().optional(),
+    }),
     output: certificateSummarySchema.extend({
       ...issuedSchema.shape,
       decoded: certificateDescriptionSchema.optional().describe("With decode=true"),
@@ -58,7 +65,7 @@ export const certificateEndpoints = {
         .max(2048)
         .optional()
         .describe("A common, serial or alternative name; or its start and *"),
-      serial: serialSchema.optional(),
+      serial: certificateIdSchema.optional(),
       caller: z.string().max(300).optional().describe("An ARN, a user's name, or role/NAME"),
       template: z.string().max(300).optional().describe("Without a version, any version"),
       ca: caReferenceSchema.optional(),

@@ -16,7 +16,10 @@ export const COMMAND_TABLE: readonly Entry[] = [
   [["ca"], async () => (await import("./cas/commands.js")).addCaCommands],
   [["role", "provider"], async () => (await import("./iam/roles.js")).addRoleCommands],
   [["renew"], async () => (await import("./issuance/renew/commands.js")).addRenewCommands],
-  [["revoke"], async () => (await import("./revocation/commands.js")).addRevocationCommands],
+  [
+    ["revoke", "hold", "release"],
+    async () => (await import("./revocation/commands.js")).addRevocationCommands,
+  ],
   [["audit"], async () => (await import("./audit/commands.js")).addAuditCommands],
   [["limit"], async () => (await import("./limits/commands.js")).addLimitCommands],
   [["expiring"], async () => (await import("./operations/expiring.js")).addOperationsCommands],

@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import { type Command, InvalidArgumentError } from "commander";
 import { everyItem, type Page } from "../client/index.js";
-import { badInput, messageOf, quote } from "../common/errors.js";
+import { badInput, type GatewayError, messageOf, quote } from "../common/errors.js";
 import { isRecord, parseJson } from "../common/json.js";
 import { addSpan, parseSpan } from "../common/span.js";
 import { decodeText, isInQuotes } from "../common/text.js";
@@ -15,11 +15,13 @@ export async function readInputFile(path: string): Promise<Buffer> {
   try {
     return await (path === "-" ? buffer(process.stdin) : readFile(path));
   } catch (error) {
-    throw badInput(
-      "file_unreadable",
-      `Cannot read ${path}: ${hasCode(error, "ENOENT") ? "no such file" : messageOf(error)}`,
-    );
+    throw unreadableFile(path, error);
   }
+}
+
+export function unreadableFile(path: string, cause: unknown): GatewayError {
+  const why = hasCode(cause, "ENOENT") ? "no such file" : messageOf(cause);
+  return badInput("file_unreadable", `Cannot read ${path}: ${why}`);
 }
 
 export async function readTextFile(path: string): Promise<string> {

@@ -1,4 +1,4 @@
-/** RFC 5280 §5.3.1. A revocation is final, so certificateHold and removeFromCRL are left out. */
+/** RFC 5280 §5.3.1. removeFromCRL is left out: it belongs in delta CRLs, which we do not publish. */
 export const REASON_CODES = {
   unspecified: 0,
   keyCompromise: 1,
@@ -6,6 +6,7 @@ export const REASON_CODES = {
   affiliationChanged: 3,
   superseded: 4,
   cessationOfOperation: 5,
+  certificateHold: 6,
   privilegeWithdrawn: 9,
   aACompromise: 10,
 } as const;
@@ -13,3 +14,6 @@ export const REASON_CODES = {
 export type RevocationReason = keyof typeof REASON_CODES;
 
 export const REVOCATION_REASONS = Object.keys(REASON_CODES) as [RevocationReason, ...RevocationReason[]];
+
+/** The one reason that can be undone. */
+export const HOLD = "certificateHold" satisfies RevocationReason;

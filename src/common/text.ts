@@ -5,7 +5,7 @@ type Encoding = "utf-8" | "utf-16le" | "utf-16be";
 
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true });
 
-function detectEncoding(bytes: Uint8Array): Encoding {
+export function detectEncoding(bytes: Uint8Array): Encoding {
   const [first, second] = bytes;
   if (first === 0xff && second === 0xfe) return "utf-16le";
   if (first === 0xfe && second === 0xff) return "utf-16be";

@@ -105,6 +105,7 @@ export class Call implements CallFacts {
       revision: this.#config.revision,
       detail: { identity: caller.identity, context, decision },
     };
+    if (access.forEveryItem) event.detail.forEveryItem = true;
     this.#unrecorded.add(event);
     return { decision, context, event };
   }
@@ -220,8 +221,8 @@ export class Call implements CallFacts {
     }
   }
 
-  #withOrigin({ action, resource, context, itemKeys }: Access): Access {
-    return { action, resource, itemKeys, context: joinKeys(this.originKeys, context) };
+  #withOrigin({ action, resource, context, itemKeys, forEveryItem }: Access): Access {
+    return { action, resource, itemKeys, forEveryItem, context: joinKeys(this.originKeys, context) };
   }
 
   #adopt(config: Config): void {

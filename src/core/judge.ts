@@ -45,6 +45,8 @@ export interface Access {
    * so every item must then be judged on its own.
    */
   itemKeys?: readonly KeySource[] | undefined;
+  /** With `itemKeys`, for items that cannot be seen: it is allowed only if any item at all would be. */
+  forEveryItem?: boolean | undefined;
 }
 
 export interface Judgement {
@@ -110,20 +112,21 @@ export function holderQuestion(holder: Holder, caller: Caller, access: Access): 
   return question;
 }
 
-function answer({ policies, request }: Question, itemKeys: Access["itemKeys"]): Decision {
+function answer({ policies, request }: Question, { itemKeys, forEveryItem }: Access): Decision {
   if (!itemKeys) return evaluate(policies, request);
-  return evaluateAssuming(policies, request, { isKnown: (key) => !isKeyOf(itemKeys, key), favours: "Allow" });
+  const favours = forEveryItem ? "Deny" : "Allow";
+  return evaluateAssuming(policies, request, { isKnown: (key) => !isKeyOf(itemKeys, key), favours });
 }
 
 /** The one authorization check. */
 export function judge(caller: Caller, access: Access): Judgement {
   const question = callerQuestion(caller, access);
   const { context } = question.request;
-  const decision = answer(question, access.itemKeys);
+  const decision = answer(question, access);
   if (decision.decision !== "allowed") return { decision, context };
 
   for (const holder of caller.holders) {
-    const verdict = answer(holderQuestion(holder, caller, access), access.itemKeys);
+    const verdict = answer(holderQuestion(holder, caller, access), access);
     if (verdict.decision !== "allowed") return { decision: { ...verdict, holder: holder.arn }, context };
   }
   return { decision, context };

@@ -1,10 +1,14 @@
 import { and, asc, desc, eq, gt, gte, inArray, isNotNull, isNull, lt, lte, type SQL, sql } from "drizzle-orm";
 import { auditEvents, certificateNames, certificates } from "../../db/schema/ledger.js";
 import { revocations } from "../../db/schema/revocation.js";
+import type { GeneralName } from "../x509/general-name.js";
+import type { Name } from "../x509/name.js";
+import { AttributeOid } from "../x509/oids.js";
+import type { Revocation } from "../x509/revocation-reason.js";
 import { type Queries, when } from "./database.js";
 
 export type StoredCertificate = typeof certificates.$inferSelect & {
-  revocation: { reason: string; revokedAt: Date } | null;
+  revocation: Revocation | null;
   /** The detail of the audit event that allowed it. */
   issuance: unknown;
 };
@@ -37,8 +41,15 @@ export interface CertificatePage {
 /** Longer names are indexed by their start. */
 const MAX_INDEXED_NAME = 255;
 
-export function searchableName(name: string): string {
+function searchableName(name: string): string {
   return name.slice(0, MAX_INDEXED_NAME).toLowerCase();
+}
+
+const SEARCHED_ATTRIBUTES: readonly string[] = [AttributeOid.CN, AttributeOid.serialNumber];
+
+export function searchableNames(subject: Name, altNames: readonly GeneralName[]): string[] {
+  const subjectNames = subject.attributes.filter(({ oid }) => SEARCHED_ATTRIBUTES.includes(oid));
+  return [...new Set([...subjectNames, ...altNames].map(({ value }) => searchableName(value)))];
 }
 
 const columns = {
@@ -60,6 +71,14 @@ export async function findCertificate(
     .prepare("find_certificate")
     .execute();
   return row && { ...row.certificate, revocation: row.revocation, issuance: row.issuance };
+}
+
+/** In no order. */
+export function findCertificatesByKey(
+  queries: Queries,
+  keys: readonly string[],
+): Promise<StoredCertificate[]> {
+  return searchCertificates(queries, { serials: keys }, { order: "newest", limit: keys.length }, new Date());
 }
 
 export async function searchCertificates(

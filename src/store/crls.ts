@@ -13,8 +13,8 @@ import {
 import { SECOND } from "../common/time.js";
 import type { CrlEntry } from "../x509/crl.js";
 import type { RevocationReason } from "../x509/revocation-reason.js";
+import { serialIn } from "./certificate-keys.js";
 import { type Queries, rowsOf } from "./database.js";
-import { serialIn } from "./imported-revocations.js";
 
 export { COMPLETE };
 
@@ -107,7 +107,7 @@ export async function hasMoreEntriesThan(
 
 const ENTRIES_PER_PAGE = 5000;
 
-/** Pages need no common snapshot: rows are never removed, so each sees all that was committed before the first. */
+/** Pages need no common snapshot: only a release removes a row, so each sees all else that was committed before the first. */
 export async function* readEntryPages(
   queries: Queries,
   selection: EntrySelection,

@@ -2,6 +2,7 @@ import type { Buffer } from "node:buffer";
 import { eq, sql } from "drizzle-orm";
 import { auditEvents, certificates } from "../../db/schema/ledger.js";
 import { revocations } from "../../db/schema/revocation.js";
+import type { Revocation } from "../x509/revocation-reason.js";
 import { cachedPer } from "./config.js";
 import type { Queries } from "./database.js";
 
@@ -12,7 +13,7 @@ export interface DeviceCertificate {
   notBefore: Date;
   notAfter: Date;
   der: Buffer;
-  revocation: { reason: string; revokedAt: Date } | null;
+  revocation: Revocation | null;
   /** The detail of the audit event that allowed it. */
   issuance: unknown;
 }

@@ -1,48 +1,56 @@
 import { inArray, sql } from "drizzle-orm";
 import { certificates } from "../../db/schema/ledger.js";
-import { COMPLETE, crlChanges, revocations } from "../../db/schema/revocation.js";
+import { revocations } from "../../db/schema/revocation.js";
 import type { CrlEntry } from "../x509/crl.js";
-import type { Revocation } from "../x509/revocation-reason.js";
-import type { Queries } from "./database.js";
-
-// Other software counts serials from 1, so two CAs' can collide. Their rows are therefore keyed `CA/serial`.
-const keyOf = (caId: string, serial: string): string => `${caId}/${serial}`;
-
-/** The serial in the key of a revocation, imported or not. */
-export function serialIn(key: string): string {
-  return key.slice(key.indexOf("/") + 1);
-}
+import { gravityOf, type Revocation } from "../x509/revocation-reason.js";
+import { importedKey, serialIn } from "./certificate-keys.js";
+import { lockRevocations, noteChange } from "./crl-changes.js";
+import { type Queries, rowsOf } from "./database.js";
+import { IS_GRAVER } from "./revocations.js";
 
 const ROWS_PER_STATEMENT = 10_000;
 
-/** Adds them to the CA's complete CRL for good, since a CRL does not say when a certificate expires. */
+/** One entry for each serial. */
+function gravestOf(entries: readonly CrlEntry[]): CrlEntry[] {
+  const bySerial = new Map<string, CrlEntry>();
+  for (const entry of entries) {
+    const other = bySerial.get(entry.serial);
+    if (!other || gravityOf(entry.reason) > gravityOf(other.reason)) bySerial.set(entry.serial, entry);
+  }
+  return [...bySerial.values()];
+}
+
+/**
+ * Adds them to the CA's complete CRL for good, since a CRL does not say when a certificate expires.
+ * Gives the keys of those that are new, or graver than what stood.
+ */
 export async function saveImportedRevocations(
   transaction: Queries,
   caId: string,
-  entries: readonly CrlEntry[],
-): Promise<void> {
-  const [counter] = await transaction
-    .insert(crlChanges)
-    .values({ caId, crlPartition: COMPLETE, change: 1 })
-    .onConflictDoUpdate({
-      target: [crlChanges.caId, crlChanges.crlPartition],
-      set: { change: sql`${crlChanges.change} + 1` },
-    })
-    .returning();
+  given: readonly CrlEntry[],
+): Promise<string[]> {
+  const entries = gravestOf(given);
+  const change = await lockRevocations(transaction, caId);
+  const keys: string[] = [];
   for (let start = 0; start < entries.length; start += ROWS_PER_STATEMENT) {
     const rows = entries
       .slice(start, start + ROWS_PER_STATEMENT)
-      .map((entry) => ({ ...entry, key: keyOf(caId, entry.serial) }));
+      .map((entry) => ({ ...entry, key: importedKey(caId, entry.serial) }));
     // A CA that comes back may bring a CRL that lists certificates of ours, which keep their own keys.
-    await transaction.execute(sql`
+    const statement = sql`
       INSERT INTO ${revocations} (serial, ca_id, reason, revoked_at, not_after, crl_partition, change)
       SELECT coalesce(own.serial, key), ${caId}, reason, "revokedAt", coalesce(own.not_after, '9999-01-01Z'),
-        own.crl_partition, ${counter?.change}
+        own.crl_partition, ${change}
       FROM json_to_recordset(${JSON.stringify(rows)}::text::json)
         AS given (key text, serial text, reason text, "revokedAt" timestamptz)
       LEFT JOIN ${certificates} own ON own.serial = given.serial AND own.ca_id = ${caId}
-      ON CONFLICT DO NOTHING`);
+      ON CONFLICT (serial) DO UPDATE SET reason = excluded.reason, change = excluded.change WHERE ${IS_GRAVER}
+      RETURNING serial AS key, crl_partition AS "crlPartition"`;
+    const written = await rowsOf<{ key: string; crlPartition: number | null }>(transaction, statement);
+    await noteChange(transaction, { caId, change }, written);
+    keys.push(...written.map(({ key }) => key));
   }
+  return keys;
 }
 
 /** By serial. */
@@ -52,7 +60,7 @@ export async function findImportedRevocations(
   serials: readonly string[],
 ): Promise<Map<string, Revocation>> {
   const { serial: key, reason, revokedAt } = revocations;
-  const keys = serials.map((serial) => keyOf(caId, serial));
+  const keys = serials.map((serial) => importedKey(caId, serial));
   const rows = await queries
     // Hyperdrive never caches a statement that calls a volatile function.
     .select({ key, revocation: { reason, revokedAt }, uncached: sql`random()` })

@@ -146,7 +146,7 @@ function toRow({ event, mustBeCurrent, certificate, token, quotas }: LedgerEntry
 }
 
 /** Postgres refuses NUL and lone surrogates. A caller must not be able to dodge the log, or fail others' commits, with one. */
-function storable(json: string): string {
+export function storable(json: string): string {
   if (!json.includes("\\u")) return json;
   return json.replace(/\\(?:\\|u0000|ud[89a-f][0-9a-f]{2})/g, (found) =>
     found === "\\\\" ? found : "\\ufffd",

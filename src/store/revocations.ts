@@ -1,10 +1,17 @@
-import { and, desc, eq, gt, gte, inArray, isNull, lte, max, notInArray, sql } from "drizzle-orm";
+import { and, desc, eq, gt, gte, inArray, isNull, lte, max, or, type SQL, sql } from "drizzle-orm";
 import { gatewayState } from "../../db/schema/config.js";
 import { auditEvents, blockedKeys, certificates } from "../../db/schema/ledger.js";
-import { COMPLETE, crlChanges, revocations } from "../../db/schema/revocation.js";
-import { COMPROMISES, type Revocation } from "../x509/revocation-reason.js";
+import { revocations } from "../../db/schema/revocation.js";
+import {
+  COMPROMISES,
+  gravityOf,
+  HOLD,
+  REVOCATION_REASONS,
+  type Revocation,
+} from "../x509/revocation-reason.js";
 import { type CertificateFilter, matching, type StoredCertificate } from "./certificates.js";
 import { cachedPer } from "./config.js";
+import { lockRevocations, noteChange } from "./crl-changes.js";
 import type { Queries } from "./database.js";
 
 export interface SavedRevocation extends Revocation {
@@ -13,7 +20,7 @@ export interface SavedRevocation extends Revocation {
 
 /**
  * Revokes distinct certificates, and gives what now stands for each serial. An earlier revocation is kept,
- * except that a compromise replaces a milder reason. Locks are taken in one order: CAs, then keys.
+ * except that a graver reason replaces its own. Locks are taken in one order: CAs, then keys.
  */
 export async function saveRevocations(
   transaction: Queries,
@@ -35,7 +42,13 @@ export async function saveRevocations(
   return saved;
 }
 
-const CRL_SCOPE = [crlChanges.caId, crlChanges.crlPartition];
+function gravity(reason: SQL): SQL {
+  const cases = REVOCATION_REASONS.map((name) => `WHEN '${name}' THEN ${gravityOf(name)}`);
+  return sql`CASE ${reason} ${sql.raw(cases.join(" "))} END`;
+}
+
+/** In an upsert of revocations: whether the new row's reason replaces the one that stands. */
+export const IS_GRAVER: SQL = sql`${gravity(sql`excluded.reason`)} > ${gravity(sql`${revocations.reason}`)}`;
 
 async function saveForCa(
   transaction: Queries,
@@ -43,14 +56,7 @@ async function saveForCa(
   targets: readonly StoredCertificate[],
   { reason, revokedAt }: Revocation,
 ): Promise<Map<string, SavedRevocation>> {
-  // Takes the CA's lock and changes nothing, so that a repeat does not put its CRLs behind.
-  const [counter] = await transaction
-    .insert(crlChanges)
-    .values({ caId, crlPartition: COMPLETE, change: 0 })
-    .onConflictDoUpdate({ target: CRL_SCOPE, set: { change: sql`${crlChanges.change}` } })
-    .returning();
-  const change = (counter?.change ?? 0) + 1;
-
+  const change = await lockRevocations(transaction, caId);
   const serials = targets.map(({ serial }) => serial);
   const earlier = await transaction.select().from(revocations).where(inArray(revocations.serial, serials));
   const written = await transaction
@@ -68,19 +74,21 @@ async function saveForCa(
     )
     .onConflictDoUpdate({
       target: revocations.serial,
-      set: { reason, change },
-      setWhere: COMPROMISES.includes(reason) ? notInArray(revocations.reason, [...COMPROMISES]) : sql`false`,
+      set: {
+        reason: sql`CASE WHEN ${IS_GRAVER} THEN excluded.reason ELSE ${revocations.reason} END`,
+        // Other software may have given one serial twice. The entry must outlast both certificates.
+        notAfter: sql`greatest(excluded.not_after, ${revocations.notAfter})`,
+        change,
+      },
+      setWhere: sql`${IS_GRAVER} OR excluded.not_after > ${revocations.notAfter}`,
     })
     .returning();
+  await noteChange(transaction, { caId, change }, written);
 
-  if (written.length > 0) {
-    const partitions = new Set([COMPLETE, ...written.map(({ crlPartition }) => crlPartition ?? COMPLETE)]);
-    await transaction
-      .insert(crlChanges)
-      .values([...partitions].map((crlPartition) => ({ caId, crlPartition, change })))
-      .onConflictDoUpdate({ target: CRL_SCOPE, set: { change } });
-  }
-  const repeats = new Set(earlier.map(({ serial }) => serial));
+  // Making a hold final is no repeat.
+  const repeats = new Set(
+    earlier.filter((row) => row.reason !== HOLD || reason === HOLD).map(({ serial }) => serial),
+  );
   return new Map(
     [...earlier, ...written].map((row) => [
       row.serial,
@@ -89,10 +97,23 @@ async function saveForCa(
   );
 }
 
+/** Ends a hold, and touches no other revocation. Gives what stood before. */
+export async function deleteHold(
+  transaction: Queries,
+  { caId, serial }: Pick<StoredCertificate, "caId" | "serial">,
+): Promise<Revocation | undefined> {
+  const change = await lockRevocations(transaction, caId);
+  const [standing] = await transaction.select().from(revocations).where(eq(revocations.serial, serial));
+  if (standing?.reason !== HOLD) return standing;
+  await transaction.delete(revocations).where(eq(revocations.serial, serial));
+  await noteChange(transaction, { caId, change }, [standing]);
+  return standing;
+}
+
 /** The index holds only this much of a fingerprint, to stay small. */
 const INDEXED_DIGITS = 15;
 
-/** Certificates for a key that are neither revoked nor expired. */
+/** Certificates for a key that are neither revoked for good nor expired. */
 export function findLiveWithKey(
   queries: Queries,
   { keyFingerprint, now, limit }: { keyFingerprint: string; now: Date; limit: number },
@@ -113,7 +134,7 @@ export function findLiveWithKey(
         eq(indexed, keyFingerprint.slice(0, INDEXED_DIGITS)),
         eq(certificates.keyFingerprint, keyFingerprint),
         gte(certificates.notAfter, now),
-        isNull(revocations.serial),
+        or(isNull(revocations.serial), eq(revocations.reason, HOLD)),
       ),
     )
     .limit(limit);

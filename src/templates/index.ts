@@ -23,7 +23,7 @@ export {
 } from "./describe.js";
 export { describeWithTemplate } from "./describe-certificate.js";
 export { type Draft, type DraftRequest, draftCertificate } from "./draft.js";
-export type { PolicyKeys } from "./policy-keys.js";
+export { type PolicyKeys, readImportedKeys } from "./policy-keys.js";
 export { previewTemplate, type TemplatePreview, templatePreviewSchema } from "./preview.js";
 export type { Passthrough, Template } from "./template.js";
 export { parseTemplateReference, type TemplateReference } from "./template-name.js";

@@ -1,8 +1,18 @@
+import { readDer } from "../asn1/reader.js";
 import { elementText } from "../asn1/text.js";
 import { readString } from "../asn1/values.js";
 import { DAY, MINUTE } from "../common/time.js";
 import { nameKeys } from "../policy/name-keys.js";
 import { canonicalText } from "../x509/canonical-name.js";
+import type { CertificateContent } from "../x509/certificate.js";
+import { readDirectoryAttributes } from "../x509/directory-attributes.js";
+import {
+  basicConstraints,
+  extKeyUsage,
+  findExtension,
+  keyUsage,
+  subjectAltName,
+} from "../x509/extensions.js";
 import type { GeneralName, GeneralNameType } from "../x509/general-name.js";
 import type { Name } from "../x509/name.js";
 import { canonicalMailbox } from "../x509/name-syntax.js";
@@ -50,25 +60,12 @@ export function readPolicyKeys(draft: DraftFacts): PolicyKeys {
     "pki:ValidityDays": String(Math.ceil((draft.notAfter.getTime() - now) / DAY)),
     "pki:BackdateMinutes": String(Math.max(0, Math.ceil((now - draft.notBefore.getTime()) / MINUTE))),
   };
-  const append = (key: string, value: string): void => {
-    const list = keys[key] as string[] | undefined;
-    if (list) list.push(value);
-    else keys[key] = [value];
-  };
-
-  addSubject(draft.subject, keys, append);
-  addAltNames(extensionFacts.altNames, append);
-  for (const usage of extensionFacts.keyUsages) append("pki:KeyUsages", usage);
-  for (const purpose of extensionFacts.purposes) append("pki:ExtendedKeyUsages", purpose);
+  addContent(keys, draft.subject, extensionFacts);
+  const append = appenderTo(keys);
   for (const { extension, source } of draft.extensions) {
     const isPassedThrough = source === "csr" || source === "apiPassthrough";
     if (isPassedThrough && extension.oid !== ExtensionOid.subjectAltName)
       append("pki:ExtensionOids", extension.oid);
-  }
-  for (const { oid, values } of extensionFacts.directoryAttributes) {
-    const key = `pki:Sda/${oid}`;
-    if (!keys[key]) append("pki:SdaOids", oid);
-    for (const value of values) append(key, elementText(value));
   }
   for (const [placeholder, value] of draft.values) keys[`pki:Value/${placeholder}`] = value;
   return Object.assign(keys, nameKeys(keys));
@@ -83,7 +80,47 @@ function keyKinds(key: PublicKey): string | string[] {
   return family === key.algorithm ? family : [family, key.algorithm];
 }
 
+/** The same for a certificate that other software issued, less what only a template or a request can say. Throws DerError. */
+export function readImportedKeys(certificate: CertificateContent): PolicyKeys {
+  const { subject, publicKey, extensions, notBefore, notAfter } = certificate;
+  const keys: Keys = {
+    "pki:IsCa": String(findExtension(extensions, basicConstraints)?.ca === true),
+    "pki:KeyAlgorithm": keyKinds(publicKey),
+    "pki:KeySize": String(publicKey.bits),
+    "pki:ValidityDays": String(Math.ceil((notAfter.getTime() - notBefore.getTime()) / DAY)),
+  };
+  const attributes = extensions.find(({ oid }) => oid === ExtensionOid.subjectDirectoryAttributes);
+  addContent(keys, subject, {
+    altNames: findExtension(extensions, subjectAltName) ?? [],
+    keyUsages: findExtension(extensions, keyUsage) ?? [],
+    purposes: findExtension(extensions, extKeyUsage) ?? [],
+    directoryAttributes: attributes ? readDirectoryAttributes(readDer(attributes.value)) : [],
+  });
+  return Object.assign(keys, nameKeys(keys));
+}
+
 type Append = (key: string, value: string) => void;
+
+function appenderTo(keys: Keys): Append {
+  return (key, value) => {
+    const list = keys[key] as string[] | undefined;
+    if (list) list.push(value);
+    else keys[key] = [value];
+  };
+}
+
+function addContent(keys: Keys, subject: Name, facts: ExtensionFacts): void {
+  const append = appenderTo(keys);
+  addSubject(subject, keys, append);
+  addAltNames(facts.altNames, append);
+  for (const usage of facts.keyUsages) append("pki:KeyUsages", usage);
+  for (const purpose of facts.purposes) append("pki:ExtendedKeyUsages", purpose);
+  for (const { oid, values } of facts.directoryAttributes) {
+    const key = `pki:Sda/${oid}`;
+    if (!keys[key]) append("pki:SdaOids", oid);
+    for (const value of values) append(key, elementText(value));
+  }
+}
 
 function addSubject({ attributes }: Name, keys: Keys, append: Append): void {
   for (const { oid, value } of attributes) {

@@ -12,7 +12,7 @@ import { type Name, sameName } from "./name.js";
 import { ExtensionOid } from "./oids.js";
 import { readBlocks } from "./pem.js";
 import { REASON_CODES, REVOCATION_REASONS } from "./revocation-reason.js";
-import { normalizeSerial } from "./serial.js";
+import { signedSerialOf } from "./serial.js";
 import { readSignedObject, type SignedObject } from "./signature.js";
 import { readTolerantName, readTolerantTime } from "./tolerant-reading.js";
 
@@ -100,15 +100,11 @@ export function* readListings({ entries }: UnverifiedCrl): Generator<Listing> {
   }
 }
 
-function readUnsignedHex(element: DerElement, what: string): string {
-  const octets = readIntegerOctets(element);
-  if ((octets[0] as number) >= 0x80) throw new DerError(`${what} is negative`);
-  if (octets.length > 64) throw new DerError(`${what} is too long`);
-  return toHex(octets);
-}
-
 export function readCrlNumber(value: DerElement): bigint {
-  return BigInt(`0x${readUnsignedHex(value, "its number")}`);
+  const octets = readIntegerOctets(value);
+  if ((octets[0] as number) >= 0x80) throw new DerError("its number is negative");
+  if (octets.length > 64) throw new DerError("its number is too long");
+  return BigInt(`0x${toHex(octets)}`);
 }
 
 /** Zero if it has none, like a version 1 CRL. Throws DerError. */
@@ -125,10 +121,8 @@ export function* readEntries(crl: UnverifiedCrl): Generator<CrlEntry> {
     if (reasonCode === REMOVE_FROM_CRL || !issuers.some((name) => sameName(name, crl.issuer))) continue;
     // A reason that we do not give reads as `unspecified`.
     const reason = REVOCATION_REASONS.find((known) => REASON_CODES[known] === reasonCode) ?? "unspecified";
-    yield {
-      serial: normalizeSerial(readUnsignedHex(serial, "one of its serial numbers")),
-      revokedAt,
-      reason,
-    };
+    const octets = readIntegerOctets(serial);
+    if (octets.length > 64) throw new DerError("one of its serial numbers is too long");
+    yield { serial: signedSerialOf(octets), revokedAt, reason };
   }
 }

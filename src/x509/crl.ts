@@ -17,7 +17,7 @@ import { REASON_CODES, REVOCATION_REASONS, type Revocation } from "./revocation-
 import { algorithmIdentifier, type SigningAlgorithm } from "./signature.js";
 
 export interface CrlEntry extends Revocation {
-  /** Lower-case hex. */
+  /** Lower-case hex, after a minus sign if other software made it negative. */
   readonly serial: string;
 }
 
@@ -40,15 +40,16 @@ const ENTRY_EXTENSIONS = new Map(
   }),
 );
 
+function encodeSerial(serial: string): Buffer {
+  if (serial.startsWith("-")) return der.integer(-BigInt(`0x${serial.slice(1)}`));
+  return der.unsignedInteger(Buffer.from(serial, "hex"));
+}
+
 /** A run of members of `revokedCertificates`, without the SEQUENCE around them. */
 export function encodeCrlEntries(entries: readonly CrlEntry[]): Buffer {
   return Buffer.concat(
     entries.map(({ serial, revokedAt, reason }) =>
-      der.sequence([
-        der.unsignedInteger(Buffer.from(serial, "hex")),
-        der.time(revokedAt),
-        ENTRY_EXTENSIONS.get(reason),
-      ]),
+      der.sequence([encodeSerial(serial), der.time(revokedAt), ENTRY_EXTENSIONS.get(reason)]),
     ),
   );
 }

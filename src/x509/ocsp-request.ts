@@ -6,7 +6,7 @@ import { tryDer } from "../asn1/text.js";
 import { readIntegerOctets, readNull, readOid, readSmallInteger } from "../asn1/values.js";
 import type { Certificate } from "./certificate.js";
 import { type Extension, readExtensions } from "./extensions.js";
-import { normalizeSerial } from "./serial.js";
+import { signedSerialOf } from "./serial.js";
 import { HASH_OIDS } from "./signature.js";
 
 export const MAX_OCSP_REQUEST_BYTES = 32 * 1024;
@@ -23,8 +23,8 @@ export interface CertificateId {
   readonly der: Buffer;
   /** One of its issuer's `issuerIds`. */
   readonly issuerId: string;
-  /** Undefined for a negative number, which must not pass for the positive one with the same octets. */
-  readonly serial: string | undefined;
+  /** With its sign: a negative number must not pass for the positive one with the same octets. */
+  readonly serial: string;
 }
 
 export interface OcspRequest {
@@ -105,11 +105,10 @@ function readSingleRequest(request: DerElement): CertificateId {
   fields.finish();
   if (serial.length > MAX_SERIAL_BYTES) throw new DerError("a serial number is too long");
 
-  const isNegative = serial.readInt8() < 0;
   return {
     der: id.der,
     issuerId: issuerId(hashOid, nameHash, keyHash),
-    serial: isNegative ? undefined : normalizeSerial(serial.toString("hex")),
+    serial: signedSerialOf(serial),
   };
 }
 

@@ -31,3 +31,16 @@ export function normalizeSerial(text: string): string {
   const significant = digits.replace(/^0+(?=.)/, "");
   return significant.length % 2 ? `0${significant}` : significant;
 }
+
+/** `normalizeSerial` for other software's serials, which may be negative: `-05`, as OpenSSL writes them. */
+export function normalizeSignedSerial(text: string): string {
+  const magnitude = normalizeSerial(text.trim().replace(/^-/, ""));
+  return text.trim().startsWith("-") && magnitude !== "00" ? `-${magnitude}` : magnitude;
+}
+
+/** The same form, from the content of an INTEGER. */
+export function signedSerialOf(octets: Buffer): string {
+  return normalizeSignedSerial(
+    BigInt.asIntN(octets.length * 8, BigInt(`0x${octets.toString("hex")}`)).toString(16),
+  );
+}

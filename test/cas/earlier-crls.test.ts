@@ -5,32 +5,15 @@ import { runScheduledJobs } from "../../src/authority/operations/jobs.js";
 import { askOcsp, fetchCrl, readCrl, serialArgs, withActions } from "../revocation/support.js";
 import { outcomeOf, uniqueName } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
-import { openssl, tryOpenssl } from "../support/openssl.js";
+import { tryOpenssl } from "../support/openssl.js";
 import { cliFor } from "../support/process.js";
-import { csrFor, offlineCa } from "./support.js";
+import { crlBy, csrFor, offlineCa } from "./support.js";
 
 let gateway;
 beforeAll(async () => {
   gateway = await startGateway();
 });
 afterAll(() => gateway.close());
-
-/** A CRL made by `openssl ca`, long out of date. `revoked` maps serials to reasons. */
-function crlBy({ key, certificate }, revoked, { number = "2A", extensions = "" } = {}) {
-  const index = Object.entries(revoked).map(
-    ([serial, reason]) =>
-      `R\t400101000000Z\t200304050607Z${reason && `,${reason}`}\t${serial}\tunknown\t/CN=${serial}\n`,
-  );
-  const config = `[ca]\ndefault_ca=own\n[own]\ndatabase=index\ncrlnumber=number\ndefault_md=sha256\ncrl_extensions=more\n[more]\n${extensions}\n`;
-  const dates = ["-crl_lastupdate", "200401000000Z", "-crl_nextupdate", "200501000000Z"];
-  return openssl(["ca", "-gencrl", "-config", "config", "-cert", "ca", "-keyfile", "key", ...dates], {
-    config,
-    index: index.join(""),
-    number: `${number}\n`,
-    ca: certificate,
-    key,
-  });
-}
 
 const adopt = async ({ key: privateKey, certificate }, crls) =>
   withActions(gateway, await gateway.admin.importCa({ privateKey, certificate, crls }));

@@ -30,3 +30,20 @@ export const csrFor = (name) =>
 
 export const verdictOn = ({ certificate, chain }) => verifyStrictly(certificate, chain).output;
 export const VERIFIED = "c.pem: OK\n";
+
+/** A CRL made by `openssl ca`, long out of date. `revoked` maps serials to reasons. */
+export function crlBy({ key, certificate }, revoked, { number = "2A", extensions = "" } = {}) {
+  const index = Object.entries(revoked).map(
+    ([serial, reason]) =>
+      `R\t400101000000Z\t200304050607Z${reason && `,${reason}`}\t${serial}\tunknown\t/CN=${serial}\n`,
+  );
+  const config = `[ca]\ndefault_ca=own\n[own]\ndatabase=index\ncrlnumber=number\ndefault_md=sha256\ncrl_extensions=more\n[more]\n${extensions}\n`;
+  const dates = ["-crl_lastupdate", "200401000000Z", "-crl_nextupdate", "200501000000Z"];
+  return openssl(["ca", "-gencrl", "-config", "config", "-cert", "ca", "-keyfile", "key", ...dates], {
+    config,
+    index: index.join(""),
+    number: `${number}\n`,
+    ca: certificate,
+    key,
+  });
+}

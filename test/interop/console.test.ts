@@ -95,6 +95,15 @@ it("walks the whole story: denied, see why, edit, preview, save, issue with SDA,
   await admin.page.keyboard.press("Enter");
   await admin.follow(name);
   await admin.see("pump-controller");
+  for (const [opener, submit] of [
+    ["Hold", "Put on hold"],
+    ["Release", "End the hold"],
+    ["Hold", "Put on hold"],
+  ]) {
+    await admin.button(opener).click();
+    await admin.button(submit).click();
+  }
+  await admin.button("Release").waitFor();
   await admin.button("Revoke").click();
   await admin.field("Reason").selectOption("keyCompromise");
   await admin.expectAccessible("a confirmation");
@@ -107,7 +116,9 @@ it("walks the whole story: denied, see why, edit, preview, save, issue with SDA,
   await admin.see("The log is intact");
   await admin.settle();
   expect(await admin.page.locator("tbody tr").allTextContents()).toEqual([
-    expect.stringMatching(/Allowed.*user\/admin.*acm-pca:RevokeCertificate.*console/),
+    ...["acm-pca:Revoke", "acm-pca:Revoke", "pki:Release", "acm-pca:Revoke"].map((action) =>
+      expect.stringMatching(`Allowed.*user/admin.*${action}Certificate.*console`),
+    ),
     expect.stringMatching(`Allowed.*${user.name}.*acm-pca:IssueCertificate.*console`),
   ]);
   expect((await admin.download("CSV")).toString()).toContain("acm-pca:RevokeCertificate");

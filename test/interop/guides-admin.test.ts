@@ -5,7 +5,6 @@ import { startKmsStandIn } from "../custody/kms-stand-in.js";
 import { startIssuer } from "../iam/support.js";
 import { pathWithCli, runPage, shellBlocks } from "../support/docs.js";
 import { scratchFolder } from "../support/scratch.js";
-import { makeCa, makeCrl, makeParty } from "../x509/pki.js";
 import { mustRun } from "./support/devices.js";
 import { guide, ownGateway, readersFolder } from "./support/guides.js";
 import { startPostgres } from "./support/postgres.js";
@@ -45,17 +44,6 @@ describe("the guide to", () => {
     const { stdout } = await runPage([guide("delegate")], { gateway: await ownGateway() });
     expect(stdout).toMatch(/Held by: .*user\/web-lead/);
     expect(stdout).toContain("Refused, as it should be");
-  });
-
-  it("importing a CA keeps its revocations", async () => {
-    const root = await makeCa("Old Root", { notAfter: new Date("2099-01-01") });
-    const ca = await makeCa("Old CA", { issuer: root, notAfter: new Date("2099-01-01") });
-    const lost = await makeParty("lost", { issuer: ca });
-    const crl = await makeCrl(ca, [lost]);
-    const cwd = folderWith({ "root.pem": root.pem, "ca.pem": ca.pem, "ca.key": ca.keyPem, "last.crl": crl });
-    const { stdout } = await runPage(guide("import-a-ca"), { gateway: await ownGateway(), cwd });
-    expect(stdout).toContain("moved.crt: OK");
-    expect(stdout).toContain(lost.certificate.serial.toUpperCase());
   });
 
   it("Kubernetes gives a pod its SPIFFE ID", async () => {

@@ -14,6 +14,7 @@ import {
 import { packagePath } from "../../src/runtime/package-files.js";
 import { deviceCsr, startEst, trusting as trustingCertificates } from "../enrolment/support.js";
 import { startIssuer, trusting } from "../iam/support.js";
+import { importHistory } from "../releases/sample-authorities.js";
 import { useDevices } from "../releases/sample-devices.js";
 import { outcomeOf, policyOf } from "../support/api.js";
 import { makeCsr } from "../support/openssl.js";
@@ -40,6 +41,7 @@ async function useCertificates({ admin, est, credentials }) {
     subjectDirectoryAttributes: example("AttributedDevice.sda.json"),
   });
   await admin.getCertificate({ serial });
+  await admin.releaseCertificate({ serial });
   await admin.revokeCertificate({ serial });
 
   await admin.putRole({
@@ -85,6 +87,7 @@ beforeAll(async () => {
   await admin.tagCa({ ca: "default", remove: ["spare"] });
   await admin.createCa({ type: "ROOT", subject: { CommonName: "Tagged" }, tags });
   await outcomeOf(admin.importCa({ privateKey: "x", certificate: "x", tags }));
+  await importHistory(gateway);
   await useCertificates(gateway);
   await usePrincipals(gateway);
   const sample = { gate: gateway, read() {}, decide() {} };

@@ -30,6 +30,7 @@ export async function useAuthorities(sample) {
   };
   for (const { id } of Object.values(issuing)) sample.read("getCa", { ca: id });
   await closeCa(sample);
+  for (const serial of await importHistory(sample.gate)) sample.read("getCertificate", { serial });
 
   const revocations = [
     await revokeOne(sample, issuing.default, "superseded"),
@@ -56,6 +57,18 @@ async function importCa({ gate }) {
   const crls = [toPem("X509 CRL", await makeCrl(earlier, [revoked]))];
   const ca = await gate.admin.importCa({ certificate: earlier.pem, privateKey: earlier.keyPem, crls });
   return { ca, revokedSerial: revoked.certificate.serial };
+}
+
+/** A renewed CA with certificates from before its import, of which one is on hold. Gives their ids. */
+export async function importHistory({ admin }) {
+  const earlier = await makeCa("With History", { notAfter: new Date("2099-01-01") });
+  const leaves = [await makeParty("kept", { issuer: earlier }), await makeParty("held", { issuer: earlier })];
+  const { id: ca } = await admin.importCa({ certificate: earlier.pem, privateKey: earlier.keyPem });
+  await admin.importCaHistory({ ca, certificates: leaves.map(({ pem }) => pem) });
+  const ids = leaves.map(({ certificate }) => `${ca}/${certificate.serial}`);
+  await admin.revokeCertificate({ serial: ids[1], reason: "certificateHold" });
+  await admin.renewCa({ ca, keepSerial: true });
+  return ids;
 }
 
 async function useAwsApi({ gate }) {

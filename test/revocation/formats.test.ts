@@ -21,7 +21,7 @@ const [issuer] = readCertificates(pem, "issuer");
 const sample = ocspRequest(pem, ["-serial", "0x1234", "-serial", "0x80"]);
 
 // From RFC 5280 §5.3.1, in the order of REVOCATION_REASONS; `unspecified` is never written.
-const codeOf = (reason) => [undefined, 1, 2, 3, 4, 5, 9, 10][REVOCATION_REASONS.indexOf(reason)];
+const codeOf = (reason) => [undefined, 1, 2, 3, 4, 5, 6, 9, 10][REVOCATION_REASONS.indexOf(reason)];
 const serials = fc.bigInt({ min: 1n, max: 2n ** 159n - 1n });
 const times = fc.integer({ min: 0, max: 2 ** 33 }).map((seconds) => new Date(seconds * 1000));
 const revocations = fc.record({ reason: fc.constantFrom(...REVOCATION_REASONS), revokedAt: times });
@@ -42,7 +42,7 @@ describe("the OCSP request reader", () => {
 
   it("does not take a negative serial for a positive one", () => {
     const { certificates } = readOcspRequest(ocspRequest(pem, ["-serial", "-128", "-serial", "128"]));
-    expect(certificates.map(({ serial }) => serial)).toEqual([undefined, "80"]);
+    expect(certificates.map(({ serial }) => serial)).toEqual(["-80", "80"]);
   });
 
   it("gives a DerError, or ids that are DER, whatever is damaged", () => {

@@ -115,7 +115,7 @@ describe("revoking one certificate", () => {
   });
 
   it.each([
-    { defect: "a hold", change: { reason: "certificateHold" }, status: 400 },
+    { defect: "a reason for delta CRLs", change: { reason: "removeFromCRL" }, status: 400 },
     { defect: "a serial that is not hex", change: { serial: "xyz" }, code: "serial_invalid" },
     { defect: "a serial never issued", change: { serial: "0123" }, code: "certificate_not_found" },
     {

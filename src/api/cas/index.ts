@@ -16,6 +16,7 @@ import {
   tagsSchema,
   timeSchema,
 } from "../shared.js";
+import { importCaHistory } from "./history.js";
 import { revocationSettingsSchema } from "./revocation-settings.js";
 
 export const caTypeSchema = z.enum(["ROOT", "SUBORDINATE"]);
@@ -142,6 +143,7 @@ export const caEndpoints = {
     }),
     output: caSchema,
   }),
+  importCaHistory,
   listCas: endpoint({
     method: "GET",
     path: "/v1/cas",
@@ -205,7 +207,14 @@ export const caEndpoints = {
     method: "POST",
     path: "/v1/cas/{ca}/renew",
     summary: "Sign and install a new certificate for a CA's key; what is not given stays as it was",
-    input: z.strictObject({ ca, ...caCertificateOptions }),
+    input: z.strictObject({
+      ca,
+      ...caCertificateOptions,
+      keepSerial: z
+        .boolean()
+        .optional()
+        .describe("For a root. By default it is kept if certificates that it issued elsewhere name it"),
+    }),
     output: caSchema,
   }),
   setDefaultCa: endpoint({

@@ -9,9 +9,9 @@ import { numericCursor } from "../../core/listing.js";
 import { explain } from "../../policy/index.js";
 import { checkpointsAfter } from "../../store/audit-checkpoints.js";
 import { type EventFilter, type EventLine, readEventLines } from "../../store/audit-events.js";
+import { normalizeKey } from "../../store/certificate-keys.js";
 import type { Queries } from "../../store/database.js";
 import { toPem } from "../../x509/pem.js";
-import { normalizeSerial } from "../../x509/serial.js";
 import { callerArn } from "../certificates/search.js";
 import { auditSigner, checkpointAuditLog, checkpointView } from "./checkpoints.js";
 import { verifyLog } from "./verification.js";
@@ -24,7 +24,7 @@ function authorizedFilter(call: Call, input: Input<Api["listAuditEvents"]>): Eve
   return {
     ...input,
     caller: input.caller === undefined ? undefined : callerArn(call.config, input.caller),
-    serial: input.serial === undefined ? undefined : normalizeSerial(input.serial),
+    serial: input.serial === undefined ? undefined : normalizeKey(input.serial),
     since: toDate(input.since),
     until: toDate(input.until),
   };

@@ -140,7 +140,7 @@ async function findInImportedCrls(
   path: readonly Certificate[],
 ): Promise<Set<number>> {
   const places = new Set<number>();
-  for (const ca of config.list(CAS).filter(({ body }) => body.crlNumberBase !== undefined)) {
+  for (const ca of config.list(CAS)) {
     const [issuer] = chainOf(ca);
     for (const [place, certificate] of path.entries()) {
       if (!issuer || !isIssuedBy(certificate, issuer) || isSelfSigned(certificate)) continue;

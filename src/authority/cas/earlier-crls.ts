@@ -16,9 +16,9 @@ export interface EarlierCrls {
   highestNumber: bigint;
 }
 
-/** Their dates do not matter: the old software may have stopped long ago, and a revocation is final. */
+/** Their dates do not matter: the old software may have stopped long ago. A serial may come more than once. */
 export function readEarlierCrls(files: readonly string[], ca: Certificate): EarlierCrls {
-  const bySerial = new Map<string, CrlEntry>();
+  const entries: CrlEntry[] = [];
   let highestNumber = 0n;
   for (const [index, text] of files.entries()) {
     try {
@@ -28,7 +28,7 @@ export function readEarlierCrls(files: readonly string[], ca: Certificate): Earl
         const number = crlNumberOf(crl);
         if (number > MAX_CRL_NUMBER) throw new DerError("its number is too high for another to follow it");
         if (number > highestNumber) highestNumber = number;
-        for (const entry of readEntries(crl)) bySerial.set(entry.serial, entry);
+        for (const entry of readEntries(crl)) entries.push(entry);
       }
     } catch (error) {
       if (!(error instanceof DerError)) throw error;
@@ -36,7 +36,7 @@ export function readEarlierCrls(files: readonly string[], ca: Certificate): Earl
       throw badInput("crl_invalid", `The CRL in ${field} cannot be used: ${error.message}`, { field });
     }
   }
-  return { entries: [...bySerial.values()], highestNumber };
+  return { entries, highestNumber };
 }
 
 /** A CA that comes back keeps its own count too, so that its numbers never fall. */

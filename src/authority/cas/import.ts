@@ -5,7 +5,6 @@ import type { Input } from "../../api/endpoint.js";
 import { badInput, conflict, GatewayError } from "../../common/errors.js";
 import { prepareFor } from "../../core/before-edit.js";
 import type { Call, Grant } from "../../core/call.js";
-import type { ConfigEdit } from "../../core/edit.js";
 import type { Gateway } from "../../core/gateway.js";
 import type { KeyReference } from "../../keys/custodian.js";
 import { readPkcs12 } from "../../keys/pkcs12.js";
@@ -21,18 +20,19 @@ import {
   certificateForKey,
   findRevoked,
   findRevokedAncestor,
-  isIssuedBy,
   isSelfSigned,
   mismatch,
   refuseIfRevoked,
   verifyCaPath,
 } from "./chain-check.js";
+import { checkContinuity } from "./continuity.js";
 import { type CaSettings, checkRoomForCa, creationAccesses, pendingRecord } from "./create.js";
 import { crlNumberBase, type EarlierCrls, readEarlierCrls } from "./earlier-crls.js";
-import { caWithKey, stageCaRevocation } from "./hierarchy.js";
-import { checkContinuity, pathFields, stopIfRevoked } from "./install.js";
+import { caWithKey } from "./hierarchy.js";
+import { blockListedKeys, stopListedCas } from "./history-revocations.js";
+import { pathFields, stopIfRevoked } from "./install.js";
 import { type NewKey, openSigner, sealKey } from "./keys.js";
-import { CAS, type Ca, type CaRecord, chainOf, findCa } from "./record.js";
+import { CAS, type Ca, type CaRecord, findCa } from "./record.js";
 
 type Import = Input<(typeof caEndpoints)["importCa"]>;
 
@@ -53,7 +53,7 @@ export async function importCa(call: Call, input: Import): Promise<Ca> {
       refuseIfRevoked(findRevokedAncestor(edit.config, path));
       if (key.secret) edit.putSecret(key.secret);
       if (earlier) (grants.at(-1) as Grant).event.detail.earlierRevocations = earlier.entries.length;
-      if (earlier) stopListedCas(call, edit, { issuer: certificate, earlier });
+      if (earlier) stopListedCas(call, edit, { issuer: certificate, entries: earlier.entries });
       id = former?.name ?? newId;
       return edit.put(CAS, id, {
         ...record,
@@ -62,22 +62,15 @@ export async function importCa(call: Call, input: Import): Promise<Ca> {
         crlNumberBase: crlNumberBase(earlier, former?.body),
       });
     },
-    earlier && ((transaction) => saveImportedRevocations(transaction, id, earlier.entries)),
+    earlier &&
+      (async (transaction) =>
+        blockListedKeys(
+          transaction,
+          call.config,
+          await saveImportedRevocations(transaction, id, earlier.entries),
+        )),
   );
   return stopIfRevoked(call, imported);
-}
-
-/** A CA below may have been imported first. */
-function stopListedCas(
-  { now }: Call,
-  edit: ConfigEdit,
-  { issuer, earlier }: { issuer: Certificate; earlier: EarlierCrls },
-): void {
-  const serials = new Set(earlier.entries.map(({ serial }) => serial));
-  for (const certificate of edit.base.list(CAS).flatMap(chainOf)) {
-    if (serials.has(certificate.serial) && isIssuedBy(certificate, issuer) && !isSelfSigned(certificate))
-      stageCaRevocation(edit, { certificate, isKeyCompromised: false, at: now });
-  }
 }
 
 interface Examined {

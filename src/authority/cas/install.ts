@@ -1,10 +1,7 @@
-import { quote } from "../../common/errors.js";
 import type { Call } from "../../core/call.js";
 import type { ConfigEdit } from "../../core/edit.js";
 import { runAsSystem } from "../../core/run.js";
 import { type Certificate, readCertificates } from "../../x509/certificate.js";
-import { type Extension, findExtension, subjectKeyIdentifier } from "../../x509/extensions.js";
-import { formatName, type Name, sameName } from "../../x509/name.js";
 import { certificatesToPem } from "../../x509/pem.js";
 import {
   type CaPath,
@@ -12,10 +9,10 @@ import {
   findRevoked,
   findRevokedAncestor,
   isIssuedBy,
-  mismatch,
   refuseIfRevoked,
   verifyCaPath,
 } from "./chain-check.js";
+import { checkContinuity } from "./continuity.js";
 import { descendantsOf, identityOf, levelOfKey, stageCaRevocation } from "./hierarchy.js";
 import { authorizeOnLiveCa, prepareOnLiveCa, wrongState } from "./lookup.js";
 import { CAS, type Ca, type CaRecord, caStatus, chainOf, findCa, requireCa } from "./record.js";
@@ -50,6 +47,7 @@ export async function installCertificate(call: Call, request: Installation): Pro
     const saved = edit.put(CAS, ca.name, {
       ...ca.body,
       ...pathFields(path),
+      firstChain: ca.body.firstChain ?? (ca.body.certificate && ca.body.certificate + (ca.body.chain ?? "")),
       installedText: {
         certificate: textIfOnly(request.certificate, [certificate]),
         chain: textIfOnly(request.chain, path.slice(1)),
@@ -93,22 +91,6 @@ export function pathFields([own, ...above]: CaPath): Pick<CaRecord, "certificate
     certificate: certificatesToPem([own.der]),
     chain: above.length > 0 ? certificatesToPem(above.map(({ der }) => der)) : undefined,
   };
-}
-
-/** What the CA has issued names it by subject and key identifier, so a new certificate must keep both. */
-export function checkContinuity(ca: Ca, next: { subject: Name; extensions: readonly Extension[] }): void {
-  if (ca.body.certificate === undefined) return;
-  // A FAILED CA's CSR stands in for its certificate.
-  const current = identityOf(ca);
-  if (!sameName(current.subject, next.subject))
-    throw mismatch(`A renewed certificate must keep the subject ${quote(formatName(current.subject))}`);
-  const identifier = findExtension(current.extensions, subjectKeyIdentifier);
-  if (identifier && !findExtension(next.extensions, subjectKeyIdentifier)?.equals(identifier)) {
-    throw mismatch(
-      `A renewed certificate must keep the subject key identifier ${identifier.toString("hex")}, ` +
-        "which issued certificates refer to. Have one signed that does, and install it",
-    );
-  }
 }
 
 const MAX_KEPT_TEXT = 64 * 1024;

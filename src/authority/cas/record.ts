@@ -30,6 +30,8 @@ export interface CaRecord {
   certificate?: string | undefined;
   /** PEM of the CAs above, root last. A root has none. */
   chain?: string | undefined;
+  /** PEM of its first certificate and those above, once that has been replaced. Older certificates may name it. */
+  firstChain?: string | undefined;
   usageMode: "GENERAL_PURPOSE" | "SHORT_LIVED_CERTIFICATE";
   revocation: RevocationSettings;
   tags: Tags;
@@ -39,7 +41,7 @@ export interface CaRecord {
   creation?: { tokenId: string; requestHash: string } | undefined;
   /** `certificate` and `chain` as they were spelt when installed. Terraform compares the bytes. */
   installedText?: { certificate?: string | undefined; chain?: string | undefined } | undefined;
-  /** Set if CRLs were imported with it: their highest number, in decimal. Ours are counted on from there. */
+  /** Set if CRLs were imported: their highest number, in decimal. Ours are counted on from there. */
   crlNumberBase?: string | undefined;
   aws?: AwsSettings | undefined;
 }

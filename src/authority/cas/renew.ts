@@ -6,36 +6,37 @@ import { clearWithCa } from "../issuance/clearance.js";
 import { issue } from "../issuance/issue.js";
 import { propose } from "../issuance/proposal.js";
 import { type CaCertificateOptions, caCertificateRequest } from "./certificate-request.js";
+import { checkContinuity, isSerialReliedOn, withKeptIdentifier } from "./continuity.js";
 import { identityOf, levelOfKey } from "./hierarchy.js";
-import {
-  checkContinuity,
-  checkInstallable,
-  INSTALL,
-  type Installation,
-  installCertificate,
-} from "./install.js";
+import { checkInstallable, INSTALL, type Installation, installCertificate } from "./install.js";
 import { prepareOnLiveCa } from "./lookup.js";
 import { type Ca, findCa } from "./record.js";
 
+type RenewalOptions = CaCertificateOptions & { keepSerial?: boolean | undefined };
+
 /** Signs a certificate for a CA's key and installs it. For a pending CA, that is its first. */
-export async function renewCa(call: Call, input: CaCertificateOptions & { ca: string }): Promise<Ca> {
+export async function renewCa(call: Call, input: RenewalOptions & { ca: string }): Promise<Ca> {
   const access = { action: INSTALL, ca: input.ca } as const;
   return installCertificate(call, await prepareOnLiveCa(call, access, (ca) => signFor(call, ca, input)));
 }
 
-async function signFor(call: Call, ca: Ca, options: CaCertificateOptions): Promise<Installation> {
+async function signFor(call: Call, ca: Ca, options: RenewalOptions): Promise<Installation> {
   checkInstallable(call, ca);
   const request = caCertificateRequest(call, ca, options);
 
   // Nothing is signed that could not then be installed.
   const { access, draft } = propose(call, request);
   call.precheck(access);
-  checkContinuity(ca, draft);
+  checkContinuity(ca, withKeptIdentifier(call.config, draft));
   const isRoot = ca.body.type === "ROOT";
   if (!isRoot && access.resource.ca && levelOfKey(access.resource.ca, identityOf(ca).publicKey) >= 0)
     throw badInput("invalid_request", "A CA cannot be put below itself", { field: "parent" });
 
-  const { der, caId } = await issue(call, request);
+  if (!isRoot && options.keepSerial)
+    throw badInput("invalid_request", "Only a root can keep its serial", { field: "keepSerial" });
+  const keepSerial = isRoot && (options.keepSerial ?? (await isSerialReliedOn(call, ca)));
+
+  const { der, caId } = await issue(call, { ...request, keepSerial });
   return {
     ca: ca.name,
     certificate: toPem("CERTIFICATE", der),

@@ -6,6 +6,7 @@ import { notFound } from "../../common/errors.js";
 import { formatTime } from "../../common/time.js";
 import type { Call } from "../../core/call.js";
 import { gatewayRecord } from "../../identity/records.js";
+import { serialIn } from "../../store/certificate-keys.js";
 import { type StoredCertificate, searchCertificates } from "../../store/certificates.js";
 import type { Config } from "../../store/config.js";
 import { certificateArn } from "../certificates/replies.js";
@@ -77,7 +78,7 @@ function toRow(config: Config, stored: StoredCertificate, asOf: Date): Row {
   return {
     awsAccountId: gatewayRecord(config).account,
     certificateArn: certificateArn(config, stored),
-    serial: stored.serial.replace(/..(?!$)/g, "$&:"),
+    serial: serialIn(stored.serial).replace(/\w\w(?!$)/g, "$&:"),
     subject: stored.subject,
     notBefore: formatTime(stored.notBefore),
     notAfter: formatTime(stored.notAfter),

@@ -1,18 +1,20 @@
 import type { certificateEndpoints } from "../../api/certificates.js";
 import type { Input, Output } from "../../api/endpoint.js";
-import { forbidden, type GatewayError, notFound } from "../../common/errors.js";
+import { badInput, conflict, forbidden, type GatewayError, notFound } from "../../common/errors.js";
 import type { Call, Grant } from "../../core/call.js";
 import { type Access, judge, WHOLE_GATEWAY } from "../../core/judge.js";
 import { type Action, type RequestContext, reachesResource } from "../../policy/index.js";
-import { findCertificate, type StoredCertificate } from "../../store/certificates.js";
+import { normalizeKey } from "../../store/certificate-keys.js";
+import type { StoredCertificate } from "../../store/certificates.js";
 import { describeWithTemplate } from "../../templates/index.js";
 import { readAnyCertificate } from "../../x509/any-certificate.js";
-import { decodeCertificate, findCertificates } from "../../x509/certificate.js";
-import { normalizeSerial } from "../../x509/serial.js";
+import { decodeCertificate, findCertificates, readCertificates } from "../../x509/certificate.js";
 import { CAS, findCa } from "../cas/record.js";
 import { recordedTemplate, resolveTemplate } from "../templates/templates.js";
+import { isImported } from "./imported.js";
+import { type Located, locateBySerial, locatePresented } from "./locate.js";
 import { RECORDED_KEYS, recordedKeys } from "./recorded-keys.js";
-import { issuedView, summaryView } from "./replies.js";
+import { chainPemAbove, issuedView, summaryView } from "./replies.js";
 
 type Api = typeof certificateEndpoints;
 
@@ -21,6 +23,8 @@ export interface CertificateAccess {
   serial: string;
   /** The CA that the request named, if its protocol names one. */
   ca?: string | undefined;
+  /** The certificate itself. Then it needs no record, only the signature of a CA. */
+  certificate?: string | undefined;
   context?: RequestContext | undefined;
 }
 
@@ -31,25 +35,31 @@ export interface CertificateAccess {
 export async function authorizeOnCertificate(
   call: Call,
   request: CertificateAccess,
-): Promise<{ stored: StoredCertificate; grant: Grant }> {
+): Promise<Located & { grant: Grant }> {
   const { action, ca } = request;
-  const serial = normalizeSerial(request.serial);
-  const found = await findCertificate(call.gateway.queries, serial);
-  const resource = findCa(call.config, ca ?? found?.caId);
-  const stored = found && found.caId === resource.ca?.name ? found : undefined;
-
-  const access: Access = {
+  const serial = normalizeKey(request.serial);
+  const accessTo = (stored: StoredCertificate | undefined): Access => ({
     action,
-    resource,
+    resource: findCa(call.config, ca ?? stored?.caId),
     context: { ...request.context, ...(stored && recordedKeys(stored)) },
-  };
+  });
+  const mayRead = ({ stored }: Located): boolean =>
+    call.permits({ ...accessTo(stored), action: "acm-pca:GetCertificate" });
+
+  const found = await locate(call, serial, request);
+  const known =
+    found.length > 1 ? found.filter((each) => mayRead(each) || call.permits(accessTo(each.stored))) : found;
+  if (known.length > 1) throw ambiguous(serial, known);
+  const located = known[0] ?? found[0];
+
+  const access = accessTo(located?.stored);
+  const { resource } = access;
   const verdict = call.decide(access);
-  verdict.event.serial = serial;
-  if (
-    stored &&
-    (verdict.decision.decision === "allowed" || call.permits({ ...access, action: "acm-pca:GetCertificate" }))
-  ) {
-    return { stored, grant: call.enforce(access, verdict) };
+  verdict.event.serial = located?.stored.serial ?? serial;
+  if (located && (verdict.decision.decision === "allowed" || mayRead(located))) {
+    const grant = call.enforce(access, verdict);
+    if (located.twin) call.authorize(accessTo(located.twin)).event.serial = located.twin.serial;
+    return { ...located, grant };
   }
 
   // From here on, nothing may depend on whether the certificate exists.
@@ -68,6 +78,23 @@ export async function authorizeOnCertificate(
   throw noRight(call, action, ca === undefined ? "any CA" : resource.arn);
 }
 
+async function locate(call: Call, key: string, { ca, certificate }: CertificateAccess): Promise<Located[]> {
+  if (certificate === undefined) return locateBySerial(call, key, ca);
+  const [presented, ...others] = readCertificates(certificate, "certificate");
+  if (others.length > 0)
+    throw badInput("certificate_ambiguous", "certificate must hold one certificate, without its chain", {
+      field: "certificate",
+    });
+  const found = await locatePresented(call, key, presented);
+  return found.filter(({ stored }) => ca === undefined || stored.caId === findCa(call.config, ca).ca?.name);
+}
+
+function ambiguous(serial: string, found: readonly Located[]): GatewayError {
+  const ids = found.slice(0, 10).map(({ stored }) => stored.serial);
+  const detail = `Several CAs have a certificate ${serial}. Name the CA, or give one of: ${ids.join(", ")}`;
+  return conflict("serial_ambiguous", detail, { field: "serial" });
+}
+
 function noRight({ caller }: Call, action: Action, where: string): GatewayError {
   return forbidden("access_denied", `${caller.arn} is not authorized to perform ${action} on ${where}`);
 }
@@ -80,13 +107,15 @@ export async function getCertificate(
   const { stored } = await authorizeOnCertificate(call, {
     action: "acm-pca:GetCertificate",
     serial: input.serial,
+    ca: input.ca,
   });
+  const template =
+    input.decode && !isImported(stored) ? recordedTemplate(config, stored.template) : undefined;
   return {
     ...summaryView(config, stored, now),
     ...issuedView(config, { ...stored, warnings: [] }),
-    decoded: input.decode
-      ? describeWithTemplate(decodeCertificate(stored.der), recordedTemplate(config, stored.template))
-      : undefined,
+    chain: chainPemAbove(config, stored),
+    decoded: input.decode ? describeWithTemplate(decodeCertificate(stored.der), template) : undefined,
   };
 }
 

@@ -1,13 +1,16 @@
 import type { z } from "zod";
 import type { certificateSummarySchema, issuedSchema } from "../../api/certificates.js";
 import { formatTime } from "../../common/time.js";
+import { serialIn } from "../../store/certificate-keys.js";
 import { type StoredCertificate, statusOf } from "../../store/certificates.js";
 import { type Config, cachedPer } from "../../store/config.js";
 import { decodeCertificate } from "../../x509/certificate.js";
 import { findExtension, subjectAltName } from "../../x509/extensions.js";
 import { toPem } from "../../x509/pem.js";
+import { firstChainFor } from "../cas/continuity.js";
 import { CAS, type Ca, caArn } from "../cas/record.js";
 import type { IssuedCertificate } from "../issuance/issue.js";
+import { isImported } from "./imported.js";
 
 type Identified = Pick<IssuedCertificate, "serial" | "caId" | "template" | "notBefore" | "notAfter">;
 type IssuedView = z.output<typeof issuedSchema>;
@@ -21,11 +24,17 @@ export function chainPem(config: Config, caId: string): string {
   return ca ? pemChain(ca) : "";
 }
 
+/** The same for a certificate that may be older than its CA's present one. */
+export function chainPemAbove(config: Config, stored: StoredCertificate): string {
+  const ca = isImported(stored) ? config.get(CAS, stored.caId) : undefined;
+  return (ca && firstChainFor(ca, decodeCertificate(stored.der))) ?? chainPem(config, stored.caId);
+}
+
 export function certificateArn(
   config: Config,
   { caId, serial }: Pick<Identified, "caId" | "serial">,
 ): string {
-  return `${caArn(config, caId)}/certificate/${serial}`;
+  return `${caArn(config, caId)}/certificate/${serialIn(serial)}`;
 }
 
 function identityView(
@@ -34,7 +43,7 @@ function identityView(
 ): Omit<IssuedView, "certificate" | "chain" | "warnings"> {
   return {
     arn: certificateArn(config, certificate),
-    serial: certificate.serial,
+    serial: serialIn(certificate.serial),
     caArn: caArn(config, certificate.caId),
     templateArn: `arn:aws:acm-pca:::template/${certificate.template}`,
     notBefore: formatTime(certificate.notBefore),
@@ -54,6 +63,8 @@ export function summaryView(config: Config, stored: StoredCertificate, now: Date
   const altNames = findExtension(decodeCertificate(stored.der).extensions, subjectAltName) ?? [];
   return {
     ...identityView(config, stored),
+    id: stored.serial,
+    imported: isImported(stored) || undefined,
     subject: stored.subject,
     names: altNames.map(({ value }) => value),
     caller: stored.caller,

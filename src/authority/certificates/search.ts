@@ -9,6 +9,7 @@ import { iamArn } from "../../identity/records.js";
 import { Condition } from "../../policy/conditions.js";
 import type { Action } from "../../policy/index.js";
 import type { Test } from "../../policy/truth.js";
+import { keysFor, normalizeKey } from "../../store/certificate-keys.js";
 import {
   type CertificateFilter,
   type CertificatePage,
@@ -17,9 +18,9 @@ import {
 } from "../../store/certificates.js";
 import type { Config } from "../../store/config.js";
 import { parseTemplateReference } from "../../templates/index.js";
-import { normalizeSerial } from "../../x509/serial.js";
 import { CAS, findCa, requireCa } from "../cas/record.js";
 import { newestVersionEver } from "../templates/templates.js";
+import { IMPORTED_CALLER } from "./imported.js";
 import { RECORDED_KEYS, recordedKeys } from "./recorded-keys.js";
 import { summaryView } from "./replies.js";
 
@@ -52,7 +53,8 @@ export function authorizeOnCas(
 
 /** Takes an ARN, `user/NAME`, `role/NAME` or a user's bare name. */
 export function callerArn(config: Config, reference: string): string {
-  if (reference.startsWith("arn:") || reference === "certgate") return reference;
+  if (reference.startsWith("arn:") || reference === "certgate" || reference === IMPORTED_CALLER)
+    return reference;
   const [, type = "user", name = ""] = /^(?:(user|role)\/)?(.*)$/s.exec(reference) ?? [];
   return iamArn(config, type as "user" | "role", name);
 }
@@ -70,7 +72,13 @@ type FilterInput = Omit<Input<Api["listCertificates"]>, "ca" | "order" | "cursor
 export function toCertificateFilter(config: Config, input: FilterInput): CertificateFilter {
   return {
     name: input.name,
-    serials: input.serial === undefined ? undefined : [normalizeSerial(input.serial)],
+    serials:
+      input.serial === undefined
+        ? undefined
+        : keysFor(
+            normalizeKey(input.serial),
+            config.list(CAS).map(({ name }) => name),
+          ),
     caller: input.caller === undefined ? undefined : callerArn(config, input.caller),
     templates: input.template === undefined ? undefined : templateVersions(config, input.template),
     batchId: input.batchId,
@@ -84,11 +92,13 @@ export function toCertificateFilter(config: Config, input: FilterInput): Certifi
 
 function readCursor(cursor: string | undefined): CertificatePage["after"] {
   if (cursor === undefined) return undefined;
-  const [, id, notAfter] = /^(\d{1,15})_(\d{1,12})$/.exec(cursor) ?? [];
-  if (id === undefined || Number(notAfter) > LAST_SECOND) throw badCursor();
+  const [, id, notAfter] = /^(\d{1,15})_(-?\d{1,12})$/.exec(cursor) ?? [];
+  if (id === undefined || Number(notAfter) > LAST_SECOND || Number(notAfter) < FIRST_SECOND)
+    throw badCursor();
   return { id: Number(id), notAfter: new Date(Number(notAfter) * 1000) };
 }
 
+const FIRST_SECOND = Date.parse("0001-01-01T00:00:00Z") / 1000;
 const LAST_SECOND = Date.UTC(9999, 11, 31, 23, 59, 59) / 1000;
 
 const LIST: Action = "pki:ListCertificates";

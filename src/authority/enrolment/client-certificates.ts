@@ -18,7 +18,9 @@ import { isKeyBlocked } from "../../store/blocked-keys.js";
 import { findCertificate, type StoredCertificate } from "../../store/certificates.js";
 import { type Certificate, decodeCertificate, sameContent } from "../../x509/certificate.js";
 import { nameKey } from "../../x509/name.js";
+import { describeRevocation } from "../../x509/revocation-reason.js";
 import { CAS, caArn, chainOf } from "../cas/record.js";
+import { findEarlierRevocation } from "../certificates/imported.js";
 import { recordedHolders } from "../certificates/recorded-keys.js";
 import { objectionTo } from "./standing.js";
 
@@ -81,6 +83,11 @@ export async function verifyClient(
   const anchor = candidates[trustAnchors.findIndex(({ der }) => der.equals(top.der))] as TrustAnchor;
   const revocation = revocationCheckOf(anchor);
   const path = verifyClientPath({ ...check, intermediates, trustAnchors: [top], revocation });
+  // An imported CA may be a trust anchor too, for the sake of what it issued earlier.
+  for (const member of path) {
+    const revoked = await findEarlierRevocation(verifier, member);
+    if (revoked) throw certificateRefused(`the certificate ${member.serial} ${describeRevocation(revoked)}`);
+  }
   // A manufacturer's CA may itself hold a certificate of ours, which we may have revoked.
   for (const ca of path.slice(1)) await checkedRecord(verifier, ca);
   return { certificate: leaf, issuerArn: trustAnchorArn(config, anchor.name) };

@@ -1,6 +1,7 @@
 import { formatTime, SECOND } from "../../common/time.js";
 import type { StoredCertificate } from "../../store/certificates.js";
 import type { Config } from "../../store/config.js";
+import { describeRevocation } from "../../x509/revocation-reason.js";
 import { CAS, chainFault } from "../cas/record.js";
 
 /** Why a certificate no longer vouches for its holder. */
@@ -17,7 +18,7 @@ export function objectionTo(
   { caId, notBefore, notAfter, revocation }: RecordedCertificate,
 ): Objection | undefined {
   if (revocation) {
-    const reason = `The certificate was revoked at ${formatTime(revocation.revokedAt)} (${revocation.reason})`;
+    const reason = `The certificate ${describeRevocation(revocation)}`;
     return { code: "certificate_revoked", reason };
   }
   // Both ends count, to the second (RFC 5280 §4.1.2.5).

@@ -1,6 +1,7 @@
 import { badInput, conflict } from "../../common/errors.js";
 import { DAY } from "../../common/time.js";
 import type { Call, Grant } from "../../core/call.js";
+import { repeatedKey } from "../../store/certificate-keys.js";
 import { completeDraft, type Draft } from "../../templates/index.js";
 import type { CertificateContent } from "../../x509/certificate.js";
 import { readCsr } from "../../x509/csr.js";
@@ -9,6 +10,7 @@ import { describeKey, type PublicKey } from "../../x509/public-key.js";
 import { randomSerial } from "../../x509/serial.js";
 import { SIGNING_SCHEMES, type SigningAlgorithm } from "../../x509/signature.js";
 import { refuseLookAlike } from "../batches/reserved.js";
+import { withKeptIdentifier } from "../cas/continuity.js";
 import { isNameOfCa } from "../cas/hierarchy.js";
 import { type Ca, caStatus, chainOf, requireCa } from "../cas/record.js";
 import { revocationLocations } from "../cas/revocation-settings.js";
@@ -24,33 +26,49 @@ export interface Clearance {
   content: CertificateContent;
   algorithm: SigningAlgorithm;
   crlPartition: number | undefined;
+  /** What it is recorded under, if its serial is not unique. */
+  recordKey?: string | undefined;
 }
 
 /** Checks against the CA only after the Allow, so that a refusal tells a stranger nothing about it. */
 export function clearWithCa(call: Call, proposal: Proposal, grant: Grant): Clearance {
-  const { request, draft } = proposal;
+  const { request } = proposal;
+  const draft = withKeptIdentifier(call.config, proposal.draft);
   refuseLookAlike(call, draft);
   const ca = requireCa(proposal.access.resource);
-  const { content, algorithm, crlPartition } = contentUnderCa(call, ca, {
+  const { content, algorithm, crlPartition, recordKey } = contentUnderCa(call, ca, {
     draft,
     algorithm: request.signingAlgorithm,
+    keepSerial: request.keepSerial,
   });
-  return { proposal, grant, ca, content, algorithm, crlPartition };
+  return { proposal, grant, ca, content, algorithm, crlPartition, recordKey };
+}
+
+interface Wanted {
+  draft: Draft;
+  algorithm?: SigningAlgorithm | undefined;
+  keepSerial?: boolean | undefined;
 }
 
 /** What the CA would sign for a draft. Throws if it would not. Nothing can be signed with this alone. */
 export function contentUnderCa(
   call: Call,
   ca: Ca,
-  { draft, algorithm = ca.body.signingAlgorithm }: { draft: Draft; algorithm?: SigningAlgorithm | undefined },
-): Pick<Clearance, "content" | "algorithm" | "crlPartition"> {
+  { draft, algorithm = ca.body.signingAlgorithm, keepSerial }: Wanted,
+): Pick<Clearance, "content" | "algorithm" | "crlPartition" | "recordKey"> {
   const serial = randomSerial();
 
   if (draft.template.isRoot) {
     checkOwnRootCertificate(call, ca, draft);
     checkAlgorithm(draft.publicKey, algorithm);
-    const content = completeDraft(draft, { selfSigned: true }, serial);
-    return { content, algorithm, crlPartition: undefined };
+    const kept = keepSerial ? chainOf(ca)[0]?.serial : undefined;
+    const content = completeDraft(draft, { selfSigned: true }, kept ?? serial);
+    return {
+      content,
+      algorithm,
+      crlPartition: undefined,
+      recordKey: kept && repeatedKey(ca.name, serial, kept),
+    };
   }
 
   const chain = chainOf(ca);

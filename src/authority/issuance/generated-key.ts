@@ -13,6 +13,7 @@ import { type Certificate, readCertificates } from "../../x509/certificate.js";
 import type { CsrContent } from "../../x509/csr.js";
 import { describeCertificate } from "../../x509/path-rules.js";
 import type { Curve, PublicKey } from "../../x509/public-key.js";
+import { findEarlierRevocation } from "../certificates/imported.js";
 import { type IssueRequest, propose } from "./proposal.js";
 
 /** A request for a certificate whose key the gateway makes. The subject and extensions stand for a CSR's. */
@@ -64,7 +65,7 @@ export function standInFor(spec: KeySpec): PublicKey {
  * maker's, so its chain is not checked. Its dates are, and if it is ours, that it is not revoked.
  */
 export async function readRecipient(
-  { gateway, now }: Call,
+  { gateway, config, now }: Call,
   input: string | Uint8Array,
   field: string,
 ): Promise<Certificate> {
@@ -78,6 +79,7 @@ export async function readRecipient(
   if (recipient.notBefore > now) refuse(`is not valid until ${formatTime(recipient.notBefore)}`);
   const stored = await findCertificate(gateway.queries, recipient.serial);
   if (stored?.revocation && stored.der.includes(recipient.publicKey.der)) refuse("is revoked");
+  if (await findEarlierRevocation({ config, queries: gateway.queries }, recipient)) refuse("is revoked");
   if (await isKeyBlocked(gateway.queries, recipient.publicKey))
     refuse("has a key that was revoked as compromised");
   return recipient;

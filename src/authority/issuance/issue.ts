@@ -4,13 +4,12 @@ import { inStep } from "../../common/in-step.js";
 import type { Call } from "../../core/call.js";
 import { holdersOfCredentials, refsTo } from "../../identity/caller-as-holder.js";
 import { signObject } from "../../keys/signer.js";
-import { findCertificate, searchableName } from "../../store/certificates.js";
+import { findCertificate, searchableNames } from "../../store/certificates.js";
 import { isOutage } from "../../store/database.js";
 import type { LedgerEntry, NewCertificate, Refusal } from "../../store/ledger.js";
 import { encodeCertificateBody } from "../../x509/certificate.js";
 import { readCsrInStep } from "../../x509/csr.js";
 import { formatName } from "../../x509/name.js";
-import { AttributeOid } from "../../x509/oids.js";
 import { secretFingerprint } from "../../x509/public-key.js";
 import { openCaSigner } from "../cas/keys.js";
 import type { Ca } from "../cas/record.js";
@@ -83,13 +82,10 @@ async function sign({ gateway }: Call, { ca, content, algorithm }: Clearance): P
   }
 }
 
-const SEARCHED_ATTRIBUTES: readonly string[] = [AttributeOid.CN, AttributeOid.serialNumber];
-
 function ledgerEntry(call: Call, clearance: Clearance, der: Buffer): SignedCertificate["entry"] {
   const { proposal, grant, ca, content } = clearance;
   const { draft, request } = proposal;
-  const subjectNames = draft.subject.attributes.filter(({ oid }) => SEARCHED_ATTRIBUTES.includes(oid));
-  grant.event.serial = content.serial;
+  grant.event.serial = clearance.recordKey ?? content.serial;
   // A certificate is a credential too: it can enrol, and join a network.
   grant.event.detail.holders = refsTo(holdersOfCredentials(call.config, call.caller));
   return {
@@ -99,7 +95,7 @@ function ledgerEntry(call: Call, clearance: Clearance, der: Buffer): SignedCerti
       caId: ca.name,
       template: `${draft.template.name}/V${draft.template.version}`,
       subject: formatName(content.subject),
-      names: [...new Set([...subjectNames, ...draft.altNames].map(({ value }) => searchableName(value)))],
+      names: searchableNames(draft.subject, draft.altNames),
       keyFingerprint: secretFingerprint(content.publicKey),
       notBefore: content.notBefore,
       notAfter: content.notAfter,

@@ -1,11 +1,12 @@
 import { formatTime } from "../../common/time.js";
 import type { Call } from "../../core/call.js";
 import { findStandings, type Standing } from "../../store/standings.js";
+import { describeRevocation } from "../../x509/revocation-reason.js";
 import { CAS } from "../cas/record.js";
 
 function lapseOf({ config, now }: Call, standing: Standing): string | undefined {
   const { revocation, isKeyBlocked, caId, notAfter } = standing;
-  if (revocation) return `was revoked at ${formatTime(revocation.revokedAt)} (${revocation.reason})`;
+  if (revocation) return describeRevocation(revocation);
   if (isKeyBlocked) return "has a key that was since revoked as compromised";
   if (config.get(CAS, caId)?.body.revokedAt !== undefined) return "is from a CA that was since revoked";
   return notAfter < now ? `expired at ${formatTime(notAfter)}` : undefined;

@@ -30,6 +30,8 @@ export interface IssueRequest extends Omit<DraftRequest, "csr"> {
   /** Further policy keys. They cannot replace those read from the draft. */
   context?: RequestContext | undefined;
   batchId?: string | undefined;
+  /** Only for a root's own certificate: it gets the serial of the present one. */
+  keepSerial?: boolean | undefined;
 }
 
 /** A request rendered and linted, but not yet judged. Nothing in it depends on the CA. */

@@ -33,6 +33,8 @@ interface Detail {
   context?: RequestContext;
   /** Of a device's certificate. */
   holders?: HolderRef[];
+  forSomeItem?: boolean;
+  forEveryItem?: boolean;
   dryRun?: boolean;
   /** A device was turned away before any policy was asked, as when its certificate is revoked. */
   refusal?: unknown;
@@ -100,7 +102,14 @@ export class Replay {
   }
 
   run(request: RecordedRequest): Replayed | NotReplayed {
-    const { identity, context: recorded, dryRun, refusal } = request.detail as Detail;
+    const {
+      identity,
+      context: recorded,
+      dryRun,
+      refusal,
+      forSomeItem,
+      forEveryItem,
+    } = request.detail as Detail;
     if (!identity || !recorded || dryRun || refusal) return "unbound";
     const callers = this.#callersOf(identity, request);
     if (typeof callers === "string") return callers;
@@ -117,7 +126,8 @@ export class Replay {
       action,
       resource,
       context,
-      itemKeys: LISTING.includes(action) ? RECORDED_KEYS : undefined,
+      itemKeys: LISTING.includes(action) || forSomeItem || forEveryItem ? RECORDED_KEYS : undefined,
+      forEveryItem,
     };
     return {
       identity,

@@ -5,6 +5,7 @@ import { badInput, conflict, forbidden, type GatewayError, notFound } from "../.
 import type { Call, Grant } from "../../core/call.js";
 import type { Access } from "../../core/judge.js";
 import { numericCursor } from "../../core/listing.js";
+import { normalizeKey } from "../../store/certificate-keys.js";
 import {
   type CertificateFilter,
   type StoredCertificate,
@@ -13,7 +14,6 @@ import {
 import { scanCertificates } from "../../store/revocations.js";
 import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
 import type { RevocationReason } from "../../x509/revocation-reason.js";
-import { normalizeSerial } from "../../x509/serial.js";
 import { levelOfKey } from "../cas/hierarchy.js";
 import { CAS, findCa } from "../cas/record.js";
 import { recordedKeys } from "../certificates/recorded-keys.js";
@@ -115,7 +115,7 @@ export async function revokeCertificates(
   input: Input<Api["revokeCertificates"]>,
 ): Promise<Output<Api["revokeCertificates"]>> {
   const { caIds } = authorizeBulk(call, input.reason);
-  const serials = [...new Set(input.serials.map(normalizeSerial))];
+  const serials = [...new Set(input.serials.map(normalizeKey))];
   const page = { order: "newest", limit: serials.length } as const;
   const found = await searchCertificates(call.gateway.queries, { serials, caIds }, page, call.now);
   const bySerial = new Map(found.map((stored) => [stored.serial, stored]));

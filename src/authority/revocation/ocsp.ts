@@ -1,4 +1,5 @@
 import type { Gateway } from "../../core/gateway.js";
+import { importedKey, serialIn } from "../../store/certificate-keys.js";
 import type { Config } from "../../store/config.js";
 import { findImportedRevocations } from "../../store/imported-revocations.js";
 import { readStatuses, type Statuses } from "../../store/revocations.js";
@@ -29,10 +30,7 @@ async function lookUp(gateway: Gateway, config: Config, request: OcspRequest): P
   const ca = issuerOf(config, request);
   const responder = ca && responderOf(config, ca);
   const serials = [...request.certificates, ...(responder ? [certificateOf(responder)] : [])];
-  const statuses = await readStatuses(
-    gateway.queries,
-    ca ? serials.flatMap(({ serial }) => serial ?? []) : [],
-  );
+  const statuses = await readStatuses(gateway.queries, ca ? serials.map(({ serial }) => serial) : []);
   return { config, ca, statuses, responder: ifUsable(responder, statuses, gateway.now()) };
 }
 
@@ -50,10 +48,25 @@ async function offersOcsp(gateway: Gateway, ca: Ca): Promise<boolean> {
   );
 }
 
-/** `good` takes a record of ours that this CA issued it. What it issued before its import is `unknown`. */
-function statusOf(serial: string | undefined, ca: Ca, { bySerial }: Statuses): OcspStatus {
-  const issued = serial === undefined ? undefined : bySerial.get(serial);
-  return issued?.caId === ca.name ? (issued.revocation ?? "good") : "unknown";
+/** By serial. `good` takes a record that this CA issued it. Asking only about our own costs no further statement. */
+async function statusesOf(
+  { queries }: Gateway,
+  ca: Ca,
+  { serials, own }: { serials: readonly string[]; own: Statuses },
+): Promise<Map<string, OcspStatus>> {
+  const statuses = new Map<string, OcspStatus>();
+  for (const [serial, { caId, revocation }] of own.bySerial)
+    if (caId === ca.name) statuses.set(serial, revocation ?? "good");
+
+  const others = serials.filter((serial) => !statuses.has(serial));
+  if (others.length === 0) return statuses;
+  // Records first: a revocation is imported before its certificate, so `good` is never said between the two.
+  const recorded = await readStatuses(
+    queries,
+    others.map((serial) => importedKey(ca.name, serial)),
+  );
+  for (const key of recorded.bySerial.keys()) statuses.set(serialIn(key), "good");
+  return new Map([...statuses, ...(await findImportedRevocations(queries, ca.name, others))]);
 }
 
 /** Undefined if the gateway does not answer for that issuer. Statuses are read afresh for every request. */
@@ -65,14 +78,11 @@ export async function answerOcsp(gateway: Gateway, request: OcspRequest): Promis
   }
   const { ca, statuses, responder } = found;
   if (!ca || !(await offersOcsp(gateway, ca))) return undefined;
-  const serials = request.certificates.flatMap(({ serial }) => serial ?? []);
-  const imported =
-    ca.body.crlNumberBase === undefined
-      ? undefined
-      : await findImportedRevocations(gateway.queries, ca.name, serials);
+  const serials = request.certificates.map(({ serial }) => serial);
+  const bySerial = await statusesOf(gateway, ca, { serials, own: statuses });
   const answers = request.certificates.map((id) => ({
     id,
-    status: imported?.get(id.serial ?? "") ?? statusOf(id.serial, ca, statuses),
+    status: bySerial.get(id.serial) ?? "unknown",
   }));
   return signAnswer(gateway, { ca, responder, answers, nonce: request.nonce });
 }

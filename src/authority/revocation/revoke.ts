@@ -3,13 +3,15 @@ import type { revocationEndpoints } from "../../api/revocation.js";
 import { badInput, conflict, type GatewayError } from "../../common/errors.js";
 import { floorToSecond, formatTime } from "../../common/time.js";
 import type { Call, Grant } from "../../core/call.js";
+import { serialIn } from "../../store/certificate-keys.js";
 import type { StoredCertificate } from "../../store/certificates.js";
 import type { Queries } from "../../store/database.js";
+import { type ImportedCertificate, saveImportedCertificates } from "../../store/imported-certificates.js";
 import { findLiveWithKey, type SavedRevocation, saveRevocations } from "../../store/revocations.js";
 import { type Certificate, decodeCertificate } from "../../x509/certificate.js";
 import { basicConstraints, findExtension } from "../../x509/extensions.js";
 import { sameName } from "../../x509/name.js";
-import { COMPROMISES, type RevocationReason } from "../../x509/revocation-reason.js";
+import { COMPROMISES, HOLD, type RevocationReason } from "../../x509/revocation-reason.js";
 import { isSignedBy } from "../../x509/signature.js";
 import { levelOfKey, stageCaRevocation } from "../cas/hierarchy.js";
 import { CAS, caArn, caStatus, chainOf, findCa, requireCa } from "../cas/record.js";
@@ -29,15 +31,14 @@ export interface Target {
 
 const MAX_SAME_KEY = 100;
 
-/** Revokes one certificate, for every protocol. A repeat changes nothing, unless it reports a compromise. */
+/** Revokes one certificate, for every protocol. A repeat changes nothing, unless its reason is graver. */
 export async function revokeCertificate(
   call: Call,
-  { serial, reason, ca }: Input<Api["revokeCertificate"]>,
+  { reason, ...named }: Input<Api["revokeCertificate"]>,
 ): Promise<Output<Api["revokeCertificate"]>> {
-  const { stored, grant } = await authorizeOnCertificate(call, {
+  const { stored, grant, unrecorded } = await authorizeOnCertificate(call, {
     action: "acm-pca:RevokeCertificate",
-    serial,
-    ca,
+    ...named,
     context: { "pki:RevocationReason": reason },
   });
   const certificate = decodeCertificate(stored.der);
@@ -48,8 +49,18 @@ export async function revokeCertificate(
   // Before the commit: once that is done, nothing may fail.
   const liveWithSameKey = COMPROMISES.includes(reason) ? await othersWithKey(call, stored) : [];
   const { items, stoppedCaIds } = await commitRevocations(call, [{ stored, certificate, grant }], reason);
+  await recordPresented(call, grant, unrecorded);
   const stoppedCas = stoppedCaIds.map((id) => caArn(call.config, id));
   return { ...(items[0] as RevocationView), stoppedCas, liveWithSameKey };
+}
+
+/** After the commit, whose event has its keys. Should this fail, its status stands, and a repeat makes the record. */
+export async function recordPresented(
+  { gateway }: Call,
+  { event }: Grant,
+  unrecorded: ImportedCertificate | undefined,
+): Promise<void> {
+  if (unrecorded) await saveImportedCertificates(gateway.queries, event, [unrecorded]);
 }
 
 /**
@@ -99,7 +110,13 @@ export async function commitRevocations(
     } of targets) {
       const standing = saved.get(serial) as SavedRevocation;
       if (standing.alreadyRevoked) grant.event.detail.alreadyRevoked = true;
-      items.push({ serial, status: "revoked", ...standing, revokedAt: formatTime(standing.revokedAt) });
+      items.push({
+        serial: serialIn(serial),
+        id: serial,
+        status: "revoked",
+        ...standing,
+        revokedAt: formatTime(standing.revokedAt),
+      });
     }
   };
 
@@ -110,13 +127,15 @@ export async function commitRevocations(
   }
   // An edit even if no CA uses them: under its lock, one that is being installed just now is either seen or refused.
   const isKeyCompromised = COMPROMISES.includes(reason);
-  const stopped = await call.edit(
-    (edit) =>
-      caCertificates.flatMap((certificate) =>
-        stageCaRevocation(edit, { certificate, isKeyCompromised, at: call.now }),
-      ),
-    save,
-  );
+  const stopped = await call.edit((edit) => {
+    const ids = caCertificates.flatMap((certificate) =>
+      stageCaRevocation(edit, { certificate, isKeyCompromised, at: call.now }),
+    );
+    if (ids.length === 0 || reason !== HOLD) return ids;
+    const detail =
+      "A CA of this gateway depends on this certificate, so it cannot be held; disable that CA instead";
+    throw conflict("ca_certificate_in_use", detail);
+  }, save);
   return { items, stoppedCaIds: [...new Set(stopped)] };
 }
 

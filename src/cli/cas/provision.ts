@@ -3,14 +3,22 @@ import type { Params } from "../../api/endpoint.js";
 import type { Endpoints } from "../../api/index.js";
 import { createClient } from "../../client/index.js";
 import { badInput } from "../../common/errors.js";
-import { refusingBadDer } from "../../templates/refusal.js";
-import { readCrls } from "../../x509/crl-reader.js";
-import { certificatesToPem, toPem } from "../../x509/pem.js";
+import { readCertificates } from "../../x509/certificate.js";
+import { certificatesToPem } from "../../x509/pem.js";
 import { connect, connectionOptions } from "../connect.js";
-import { readInputFile, repeatable } from "../input.js";
+import { repeatable } from "../input.js";
 import { KEY_TYPES, type NameOptions, subjectAttributes } from "../issuance/local-key.js";
 import { commonName, subjectPair } from "../name-options.js";
 import { remark } from "../output.js";
+import {
+  addHistoryFlags,
+  checkIndex,
+  describeTally,
+  type HistoryFlags,
+  importHistory,
+  readCrlFile,
+  sendHistory,
+} from "./history.js";
 import {
   addCertificateFlags,
   addSettingFlags,
@@ -62,17 +70,21 @@ async function install(ca: string, files: string[], _flags: object, command: Com
   printCa(command, await (await connect(command)).installCaCertificate({ ca, certificate }));
 }
 
-async function renew(ca: string, flags: CertificateFlags, command: Command): Promise<void> {
-  printCa(command, await (await connect(command)).renewCa({ ca, ...certificateMembers(flags) }));
+async function renew(
+  ca: string,
+  flags: CertificateFlags & { keepSerial?: boolean },
+  command: Command,
+): Promise<void> {
+  const { keepSerial } = flags;
+  printCa(command, await (await connect(command)).renewCa({ ca, keepSerial, ...certificateMembers(flags) }));
 }
 
-interface ImportFlags extends SettingFlags {
+interface ImportFlags extends SettingFlags, HistoryFlags {
   key?: string;
   cert?: string[];
   passphraseFile?: string;
   custody?: string;
   keyId?: string;
-  crl?: string[];
 }
 
 /** The file is opened here, so its passphrase never leaves this machine. */
@@ -91,16 +103,6 @@ async function keyMembers(flags: ImportFlags): Promise<Params<Endpoints["importC
   };
 }
 
-/** Only the CRLs are sent: the file may hold a key too. */
-async function readCrlFile(path: string): Promise<string> {
-  const file = await readInputFile(path);
-  return refusingBadDer("crl_invalid", path, () =>
-    readCrls(file)
-      .map(({ der }) => toPem("X509 CRL", der))
-      .join(""),
-  );
-}
-
 const PRIVATE_URL = /^(?:https:|http:\/\/(?:localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?(?:\/|$))/i;
 
 async function importCa(flags: ImportFlags, command: Command): Promise<void> {
@@ -112,8 +114,19 @@ async function importCa(flags: ImportFlags, command: Command): Promise<void> {
       "transport_insecure",
       `A CA's key is not sent over plain HTTP to ${connection.url}; use HTTPS`,
     );
-  printCa(command, await createClient(connection).importCa(members));
-  if (!crls) remark("No --crl was given, so this CA's CRL lists nothing that it revoked before");
+  const [certificate] = readCertificates(members.certificate ?? "", "--cert");
+  await checkIndex(certificate, flags);
+
+  const client = createClient(connection);
+  const ca = await client.importCa(members);
+  printCa(command, ca);
+  if (!crls && flags.index === undefined)
+    remark(
+      `Without --crl or --index, its CRL lacks what it revoked before. Add them with: certgate ca import-history ${ca.id}`,
+    );
+  if (!flags.issued && flags.index === undefined) return;
+  remark(`If this stops, give the same files to: certgate ca import-history ${ca.id}`);
+  remark(describeTally(await sendHistory(client, ca.id, { ...flags, crl: undefined })));
 }
 
 export function addProvisioningCommands(group: Command): void {
@@ -143,7 +156,12 @@ export function addProvisioningCommands(group: Command): void {
   const renewal = group
     .command("renew")
     .description("sign a new certificate for a CA's key")
-    .argument("<ca>");
+    .argument("<ca>")
+    .option(
+      "--keep-serial",
+      "for a root; the default if certificates that it issued elsewhere name its serial",
+    )
+    .option("--no-keep-serial", "give it a new serial even then");
   addCertificateFlags(renewal).action(renew);
 
   const adoption = group
@@ -153,7 +171,12 @@ export function addProvisioningCommands(group: Command): void {
     .option("--cert <file>", "its certificate, then every CA above it (repeatable)", repeatable)
     .option("--passphrase-file <file>", "holds the key's passphrase; else CERTGATE_KEY_PASSPHRASE does")
     .option("--custody <store>", "for a key that stays in an HSM or KMS: pkcs11 or kms")
-    .option("--key-id <id>", "that key's id there")
-    .option("--crl <file>", "its last CRL, whose revocations are carried on (repeatable)", repeatable);
-  addSettingFlags(adoption).action(importCa);
+    .option("--key-id <id>", "that key's id there");
+  addSettingFlags(addHistoryFlags(adoption)).action(importCa);
+
+  const history = group
+    .command("import-history")
+    .description("add what a CA issued and revoked elsewhere; run it again to resume")
+    .argument("<ca>");
+  addHistoryFlags(history).action(importHistory);
 }

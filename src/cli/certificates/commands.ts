@@ -2,6 +2,7 @@ import type { Buffer } from "node:buffer";
 import { type Command, Option } from "commander";
 import type { CertgateClient } from "../../client/index.js";
 import { badInput, GatewayError } from "../../common/errors.js";
+import { HOLD } from "../../common/revocation-reasons.js";
 import { describeWithTemplate } from "../../templates/describe-certificate.js";
 import { readAnyCertificate, type ShownCertificate } from "../../x509/any-certificate.js";
 import { readAnyCsr, type ShownCsr } from "../../x509/any-csr.js";
@@ -58,6 +59,16 @@ function readCsrInstead(bytes: Uint8Array, path: string, notCertificate: unknown
   }
 }
 
+function statusText({
+  status,
+  revocationReason,
+}: {
+  status: string;
+  revocationReason?: string | undefined;
+}): string {
+  return revocationReason === HOLD ? "on hold" : status;
+}
+
 async function list(
   options: NonNullable<Parameters<CertgateClient["listCertificates"]>[0]>,
   command: Command,
@@ -65,9 +76,9 @@ async function list(
   const page = await (await connect(command)).listCertificates(options);
   print(command, page, ({ items }) =>
     table(items, {
-      SERIAL: (item) => item.serial,
+      SERIAL: (item) => item.id,
       NAME: (item) => item.names[0] ?? item.subject,
-      STATUS: (item) => item.status,
+      STATUS: statusText,
       EXPIRES: (item) => item.notAfter,
       TEMPLATE: (item) => item.templateArn.split("template/")[1],
       CALLER: (item) => item.caller.split(":").at(-1),
@@ -76,12 +87,12 @@ async function list(
   if (page.nextCursor) remark(`There are more; continue with --cursor ${page.nextCursor}`);
 }
 
-async function get(serial: string, options: { pem?: boolean }, command: Command): Promise<void> {
-  const found = await (await connect(command)).getCertificate({ serial, decode: true });
+async function get(serial: string, options: { pem?: boolean; ca?: string }, command: Command): Promise<void> {
+  const found = await (await connect(command)).getCertificate({ serial, ca: options.ca, decode: true });
   print(command, found, () => {
     if (options.pem || !found.decoded) return (found.certificate + found.chain).trimEnd();
     const record = fields({
-      Status: found.status,
+      Status: statusText(found),
       Revoked: found.revokedAt && `${found.revokedAt} (${found.revocationReason})`,
       "Issued to": found.caller,
       Template: found.templateArn,
@@ -118,6 +129,7 @@ export function addCertificateCommands(program: Command): void {
     .command("get")
     .description("show a certificate and its status")
     .argument("<serial>")
+    .option("--ca <arn>", "chooses among imported CAs that share the serial")
     .option("--pem", "print the certificate and its chain")
     .action(get);
 }

@@ -7,7 +7,8 @@ import { badInput, conflict } from "../../common/errors.js";
 import { MAX_BULK_REVOCATIONS } from "../../common/revocation-limits.js";
 import { readCertificates } from "../../x509/certificate.js";
 import { sameName } from "../../x509/name.js";
-import { REVOCATION_REASONS, type RevocationReason } from "../../x509/revocation-reason.js";
+import { toPem } from "../../x509/pem.js";
+import { HOLD, REVOCATION_REASONS, type RevocationReason } from "../../x509/revocation-reason.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
 import { instant, readInputFile } from "../input.js";
@@ -44,8 +45,10 @@ async function makePlan(client: CertgateClient, filter: Filter): Promise<Plan> {
   let page = await client.previewRevocation(filter);
   const { asOf } = page;
   for (;;) {
-    plan.serials.push(...page.items.map(({ serial }) => serial));
-    plan.alreadyRevoked += page.items.filter(({ status }) => status === "revoked").length;
+    plan.serials.push(...page.items.map(({ id }) => id));
+    plan.alreadyRevoked += page.items.filter(
+      ({ revocationReason }) => revocationReason && (revocationReason !== HOLD || filter.reason === HOLD),
+    ).length;
     plan.sample.push(...page.items.slice(0, SHOWN - plan.sample.length));
     plan.skipped.push(...page.skipped);
     if (page.nextCursor === undefined) break;
@@ -70,7 +73,7 @@ function describeSkipped(skipped: Preview["skipped"]): string[] {
 function describePlan({ serials, alreadyRevoked, sample, skipped, confirmation }: Plan): string {
   if (serials.length === 0) return [...describeSkipped(skipped), "There is nothing to revoke."].join("\n\n");
   const rows = table(sample, {
-    SERIAL: (item) => item.serial,
+    SERIAL: (item) => item.id,
     NAME: (item) => item.names[0] ?? item.subject,
     STATUS: (item) => item.status,
     ISSUED: (item) => item.issuedAt,
@@ -112,9 +115,34 @@ async function revokeMany(
   if (result.skipped.length > plan.skipped.length) process.exitCode = Exit.failed;
 }
 
-async function revokeOne(serial: string, { reason, ca }: Filter, command: Command): Promise<void> {
-  const result = await (await connect(command)).revokeCertificate({ serial, reason, ca });
+interface Named {
+  serial: string;
+  ca: string | undefined;
+  certificate?: string;
+}
+
+/** The certificate itself is sent: another CA may have used its serial, and the gateway may have no record of it. */
+async function nameOne(
+  serial: string | undefined,
+  { cert, ca }: Pick<RevokeOptions, "cert" | "ca">,
+): Promise<Named> {
+  if (cert === undefined) return { serial: serial as string, ca };
+  // In a file with a chain, the order is not to be trusted: revoking the CA by mistake cannot be undone.
+  const all = readCertificates(await readInputFile(cert), cert);
+  const leaves = all.filter(
+    (one) => !all.some((other) => other !== one && sameName(other.issuer, one.subject)),
+  );
+  const [leaf] = all.length === 1 ? all : leaves;
+  if (!leaf || leaves.length > 1) {
+    throw badInput("certificate_ambiguous", `${cert} must hold one certificate, with or without its chain`);
+  }
+  return { serial: leaf.serial, ca, certificate: toPem("CERTIFICATE", leaf.der) };
+}
+
+async function revokeOne(named: Named, reason: RevocationReason, command: Command): Promise<void> {
+  const result = await (await connect(command)).revokeCertificate({ ...named, reason });
   print(command, result, ({ alreadyRevoked, revokedAt }) => {
+    if (result.reason === HOLD) return `${result.serial} is on hold since ${revokedAt}`;
     const verb = alreadyRevoked ? "was already revoked" : "revoked";
     return `${result.serial} ${verb} at ${revokedAt} (${result.reason})`;
   });
@@ -131,27 +159,40 @@ async function revoke(serial: string | undefined, options: RevokeOptions, comman
   }
   if (bulk !== undefined) return revokeMany(filter, confirm, command);
   if (confirm || dryRun) throw badInput("usage", "--dry-run and --confirm go with filters such as --caller");
-  if (cert === undefined) return revokeOne(serial as string, filter, command);
+  return revokeOne(await nameOne(serial, options), filter.reason, command);
+}
 
-  // In a file with a chain, the order is not to be trusted: revoking the CA by mistake cannot be undone.
-  const all = readCertificates(await readInputFile(cert), cert);
-  const leaves = all.filter(
-    (one) => !all.some((other) => other !== one && sameName(other.issuer, one.subject)),
+type OneAction = (named: Named, command: Command) => Promise<void>;
+
+const release: OneAction = async (named, command) => {
+  const result = await (await connect(command)).releaseCertificate(named);
+  print(
+    command,
+    result,
+    ({ serial, wasHeld, status }) =>
+      `${serial} ${wasHeld ? "is released" : "was not on hold"}, and is ${status}`,
   );
-  const [leaf] = all.length === 1 ? all : leaves;
-  if (!leaf || leaves.length > 1) {
-    throw badInput("certificate_ambiguous", `${cert} must hold one certificate, with or without its chain`);
-  }
-  return revokeOne(leaf.serial, filter, command);
+};
+
+function addForOne(command: Command, action: OneAction): void {
+  command
+    .argument("[serial]")
+    .option("--cert <file>", "the certificate itself")
+    .option("--ca <arn>", "only a certificate of this CA")
+    .action(async (serial: string | undefined, options: Pick<RevokeOptions, "cert" | "ca">) => {
+      if ((serial === undefined) === (options.cert === undefined))
+        throw badInput("usage", "Give either a serial or --cert");
+      await action(await nameOne(serial, options), command);
+    });
 }
 
 export function addRevocationCommands(program: Command): void {
   program
     .command("revoke")
-    .description("revoke a certificate, or many by filter after a dry run; it cannot be undone")
+    .description("revoke a certificate, or many by filter after a dry run; only a hold can be undone")
     .argument("[serial]")
     .addOption(new Option("--reason <reason>").choices(REVOCATION_REASONS).default("unspecified"))
-    .option("--cert <file>", "take the serial from this certificate")
+    .option("--cert <file>", "the certificate itself; also one that an imported CA issued earlier")
     .option("--ca <arn>", "only certificates of this CA")
     .option("--caller <name>", "all issued to a user, role/NAME or ARN")
     .option("--template <name>", "all from a template; without a version, any version")
@@ -161,4 +202,8 @@ export function addRevocationCommands(program: Command): void {
     .addOption(new Option("--dry-run", "only list them; the default with filters").conflicts("confirm"))
     .option("--confirm <code>", "revoke what the dry run with this code listed", readConfirmation)
     .action(revoke);
+
+  const hold = program.command("hold").description("revoke a certificate until it is released");
+  addForOne(hold, (named, command) => revokeOne(named, HOLD, command));
+  addForOne(program.command("release").description("end the hold on a certificate"), release);
 }

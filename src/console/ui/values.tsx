@@ -14,6 +14,7 @@ const STATUS_TONES: Record<string, Tone> = {
   allowed: "good",
   revoked: "bad",
   denied: "bad",
+  on_hold: "warn",
   failed: "warn",
   conditional: "warn",
   pending_certificate: "warn",

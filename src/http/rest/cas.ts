@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { caEndpoints as api, type CaView } from "../../api/cas/index.js";
 import { createCa } from "../../authority/cas/create.js";
+import { importHistory } from "../../authority/cas/history.js";
 import { importCa } from "../../authority/cas/import.js";
 import { installCertificate } from "../../authority/cas/install.js";
 import type { Ca } from "../../authority/cas/record.js";
@@ -54,6 +55,7 @@ async function downloadReport(call: Call, input: { ca: string; id: string }): Pr
 export const caRoutes: Route[] = [
   route(api.createCa, createCa),
   route(api.importCa, shown(importCa)),
+  route(api.importCaHistory, importHistory),
   route(api.listCas, listCas),
   route(api.getCa, getCa),
   route(api.getCaCsr, getCaCsr),

@@ -51,6 +51,8 @@ const TABLE = {
   "pki:AssumeRoleWithCertificate": ["role", "Take on a role with a client certificate"],
   "pki:ListCertificates": [CA, "Search certificates"],
   "pki:RevokeCertificates": [CA, "Revoke certificates in bulk"],
+  "pki:ReleaseCertificate": [CA, "End the hold on a certificate"],
+  "pki:ImportCertificates": [CA, "Import what a CA issued and revoked before it came here"],
   "pki:InspectCertificate": ["*", "Decode a certificate or CSR"],
   "pki:GenerateKey": [CA, "Have the gateway generate a subject's key"],
   "pki:ImportCertificateAuthority": ["*", "Import an existing CA with its key"],

@@ -63,6 +63,8 @@ const BY_ACTION: Partial<Record<Action, KeySource[]>> = {
   "pki:ListCertificates": ISSUED,
   "acm-pca:RevokeCertificate": [...ISSUED, "revocation"],
   "pki:RevokeCertificates": [...ISSUED, "revocation"],
+  "pki:ReleaseCertificate": ISSUED,
+  "pki:ImportCertificates": ISSUED,
   "pki:JoinNetwork": [...ISSUED, "network"],
   "pki:GetBatch": ["owner"],
   "pki:AcknowledgeBatch": ["owner"],

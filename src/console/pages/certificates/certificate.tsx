@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { RevocationReason } from "../../../x509/revocation-reason.js";
+import { HOLD, type RevocationReason } from "../../../common/revocation-reasons.js";
 import { api, may, type Reply } from "../../lib/api.js";
 import { useLoad } from "../../lib/async.js";
 import { arnName, count } from "../../lib/format.js";
@@ -10,15 +10,15 @@ import { DialogButton } from "../../ui/dialog.js";
 import { Loaded, Notice, toast } from "../../ui/feedback.js";
 import { SelectField } from "../../ui/fields.js";
 import { Card, Facts, Page } from "../../ui/layout.js";
-import { Chips, Principal, Status, TemplateLink, Time } from "../../ui/values.js";
+import { Chips, Principal, TemplateLink, Time } from "../../ui/values.js";
 import { CertificateFacts, Extensions, RequesterContent } from "./description.js";
 import { Downloads } from "./downloads.js";
-import { certificateLabel } from "./list.js";
+import { CertificateStatus, certificateLabel, isHeld } from "./list.js";
 
 type Certificate = Reply<"getCertificate">;
 type Revoked = Reply<"revokeCertificate">;
 
-const REASONS: Record<RevocationReason, string> = {
+const REASONS: Record<Exclude<RevocationReason, typeof HOLD>, string> = {
   unspecified: "Unspecified",
   keyCompromise: "Key compromise",
   superseded: "Superseded",
@@ -38,7 +38,7 @@ function RevokeButton({
 }): VNode {
   const [reason, setReason] = useState("unspecified");
   const revoke = async (): Promise<void> => {
-    await onRevoked(await api.revokeCertificate({ serial: of.serial, reason: reason as RevocationReason }));
+    await onRevoked(await api.revokeCertificate({ serial: of.id, reason: reason as RevocationReason }));
     toast("Revoked");
   };
   return (
@@ -62,6 +62,47 @@ function RevokeButton({
         value={reason}
         onChange={setReason}
       />
+    </DialogButton>
+  );
+}
+
+interface HoldProps {
+  of: Certificate;
+  onChanged(): Promise<void>;
+}
+
+function HoldButton({ of, onChanged }: HoldProps): VNode {
+  const hold = async (): Promise<void> => {
+    await api.revokeCertificate({ serial: of.id, reason: HOLD });
+    await onChanged();
+    toast("Put on hold");
+  };
+  return (
+    <DialogButton
+      opener="Hold"
+      title={`Put ${certificateLabel(of)} on hold?`}
+      submit="Put on hold"
+      onSubmit={hold}
+    >
+      <p>It counts as revoked until someone with pki:ReleaseCertificate releases it.</p>
+    </DialogButton>
+  );
+}
+
+function ReleaseButton({ of, onChanged }: HoldProps): VNode {
+  const release = async (): Promise<void> => {
+    await api.releaseCertificate({ serial: of.id });
+    await onChanged();
+    toast("Released");
+  };
+  return (
+    <DialogButton
+      opener="Release"
+      title={`Release ${certificateLabel(of)}?`}
+      submit="End the hold"
+      onSubmit={release}
+    >
+      <p>Clients accept it again once they fetch a new CRL or OCSP answer.</p>
     </DialogButton>
   );
 }
@@ -92,8 +133,12 @@ function Details({ of }: { of: Certificate }): VNode {
     <>
       {revokedAt && (
         <Notice
-          tone="bad"
-          title={`Revoked: ${REASONS[revocationReason as RevocationReason] ?? revocationReason}`}
+          tone={isHeld(of) ? "warn" : "bad"}
+          title={
+            isHeld(of)
+              ? "On hold"
+              : `Revoked: ${REASONS[revocationReason as keyof typeof REASONS] ?? revocationReason}`
+          }
         >
           <Time at={revokedAt} />
         </Notice>
@@ -109,7 +154,7 @@ function Details({ of }: { of: Certificate }): VNode {
               of={{
                 "Issued to": <Principal arn={of.caller} />,
                 Issued: <Time at={of.issuedAt} />,
-                Template: <TemplateLink arn={of.templateArn} />,
+                Template: of.imported ? "None: it was imported" : <TemplateLink arn={of.templateArn} />,
                 Authority: <a href={href("cas", arnName(of.caArn))}>{decoded?.issuer}</a>,
                 Batch: batchId && <a href={href("batches", batchId)}>{batchId}</a>,
               }}
@@ -141,16 +186,22 @@ export function CertificatePage({ id: serial }: { id: string }): VNode {
     <Page
       title={certificate ? certificateLabel(certificate) : "Certificate"}
       parent={{ label: "Certificates", to: href("certificates") }}
-      badge={certificate && <Status of={certificate.status} />}
+      badge={certificate && <CertificateStatus of={certificate} />}
       actions={
         certificate && (
           <>
             {may("pki:ListAuditEvents") && (
-              <LinkButton icon="log" to={href("audit", undefined, { serial: certificate.serial })}>
+              <LinkButton icon="log" to={href("audit", undefined, { serial: certificate.id })}>
                 Audit trail
               </LinkButton>
             )}
+            {isHeld(certificate) && may("pki:ReleaseCertificate") && (
+              <ReleaseButton of={certificate} onChanged={loading.reload} />
+            )}
             {certificate.status === "valid" && may("acm-pca:RevokeCertificate") && (
+              <HoldButton of={certificate} onChanged={loading.reload} />
+            )}
+            {(certificate.status === "valid" || isHeld(certificate)) && may("acm-pca:RevokeCertificate") && (
               <RevokeButton of={certificate} onRevoked={onRevoked} />
             )}
           </>

@@ -13,10 +13,11 @@ function derOf(pem: string): Uint8Array<ArrayBuffer> {
 }
 
 /** All but PKCS#7 come from the reply in hand, so someone who may only issue still gets the certificate. */
-export function Downloads({ of: { serial, certificate, chain } }: { of: IssuedCertificate }): VNode {
+export function Downloads({ of }: { of: IssuedCertificate & { id?: string } }): VNode {
+  const { serial, id = serial, certificate, chain } = of;
   const task = useTask();
   const savePkcs7 = async (): Promise<void> =>
-    saveReply(await api.send("downloadCertificate", { serial, format: "pkcs7" }));
+    saveReply(await api.send("downloadCertificate", { serial: id, format: "pkcs7" }));
   return (
     <>
       <fieldset class="row" aria-label="Download">

@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { HOLD } from "../../../common/revocation-reasons.js";
 import { api, type Item, may } from "../../lib/api.js";
 import { arnName, subjectLabel } from "../../lib/format.js";
 import { href, navigate, usePlace } from "../../lib/router.js";
@@ -21,7 +22,15 @@ export function certificateLabel({ subject, names, serial }: Summary): string {
 }
 
 export function CertificateLink({ of }: { of: Summary }): VNode {
-  return <a href={href("certificates", of.serial)}>{certificateLabel(of)}</a>;
+  return <a href={href("certificates", of.id)}>{certificateLabel(of)}</a>;
+}
+
+export function isHeld({ revocationReason }: Summary): boolean {
+  return revocationReason === HOLD;
+}
+
+export function CertificateStatus({ of }: { of: Summary }): VNode {
+  return <Status of={isHeld(of) ? "on_hold" : of.status} />;
 }
 
 function Search(): VNode {
@@ -59,7 +68,7 @@ function Search(): VNode {
                 <code class="subline">{row.serial}</code>
               </>
             ),
-            Status: (row) => <Status of={row.status} />,
+            Status: (row) => <CertificateStatus of={row} />,
             Template: (row) => arnName(row.templateArn),
             "Issued to": (row) => <Principal arn={row.caller} />,
             Issued: (row) => <Time at={row.issuedAt} relative />,

@@ -94,7 +94,7 @@ function ExpiringSoon({ from }: { from: Loading<Reply<"listExpiring">> }): VNode
           ) : (
             <ul class="items">
               {items.slice(0, MAX_LISTED).map((certificate) => (
-                <li key={certificate.serial}>
+                <li key={certificate.id}>
                   <div>
                     <CertificateLink of={certificate} />{" "}
                     <small>

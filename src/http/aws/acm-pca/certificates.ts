@@ -3,7 +3,7 @@ import { fingerprintOf, identityOf } from "../../../authority/cas/hierarchy.js";
 import { findCa, requireCa } from "../../../authority/cas/record.js";
 import { AWS_REVOCATION_REASONS } from "../../../authority/cas/reports.js";
 import { authorizeOnCertificate } from "../../../authority/certificates/lookup.js";
-import { certificateArn, chainPem } from "../../../authority/certificates/replies.js";
+import { certificateArn, chainPemAbove } from "../../../authority/certificates/replies.js";
 import { issue } from "../../../authority/issuance/issue.js";
 import { revokeCertificate } from "../../../authority/revocation/revoke.js";
 import { badInput, conflict, quote } from "../../../common/errors.js";
@@ -79,7 +79,7 @@ const GetCertificate = operation(
       ca.body.type === "ROOT" && stored.keyFingerprint === fingerprintOf(identityOf(ca).publicKey);
     return {
       Certificate: withoutFinalNewline(toPem("CERTIFICATE", stored.der)),
-      CertificateChain: isRootsOwn ? undefined : withoutFinalNewline(chainPem(call.config, ca.name)),
+      CertificateChain: isRootsOwn ? undefined : withoutFinalNewline(chainPemAbove(call.config, stored)),
     };
   },
   { optimistic: true },
