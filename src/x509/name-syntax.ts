@@ -1,4 +1,4 @@
-import { parseIp } from "./general-name.js";
+import { parseIp } from "./ip-address.js";
 
 // Each `...Fault` function says in words what is wrong with a name, or nothing if it is well formed.
 // They also refuse valid spellings that mean one thing to a glob pattern and another to a client.

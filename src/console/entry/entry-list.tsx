@@ -8,32 +8,32 @@ import { Empty } from "../ui/feedback.js";
 import { TextField } from "../ui/fields.js";
 import { Card, Page } from "../ui/layout.js";
 import { type Columns, PagedTable } from "../ui/table.js";
-import { None, Time } from "../ui/values.js";
+import { HeldBy, None, Time } from "../ui/values.js";
 import type { KindLabels } from "./kind.js";
 
 type Creatable = KindLabels & { get(target: { name: string }): Promise<unknown> };
+
+export const NAME_HINT = "Letters, digits and _+=,.@-";
+
+export async function checkNameIsFree(kind: Creatable, name: string): Promise<void> {
+  // Asking for it has the gateway check the name, before any work goes into the rest.
+  const existing = await kind.get({ name }).catch((error: unknown) => {
+    if (!hasStatus(error, 404)) throw error;
+  });
+  if (existing) throw new Error(`The name ${name} is taken; choose another`);
+}
 
 function NewEntryButton({ kind }: { kind: Creatable }): VNode {
   const [typed, setTyped] = useState("");
   async function open(): Promise<void> {
     const name = typed.trim();
-    // Asking for it has the gateway check the name, before any work goes into the rest.
-    const existing = await kind.get({ name }).catch((error: unknown) => {
-      if (!hasStatus(error, 404)) throw error;
-    });
-    if (existing) throw new Error(`The name ${name} is taken; choose another`);
+    await checkNameIsFree(kind, name);
     navigate(href(kind.section, name, { new: 1 }));
   }
   const title = `New ${kind.noun}`;
   return (
     <DialogButton opener={title} kind="primary" icon="plus" title={title} submit="Continue" onSubmit={open}>
-      <TextField
-        label="Name"
-        hint={kind.nameHint ?? "Letters, digits and _+=,.@-"}
-        required
-        value={typed}
-        onChange={setTyped}
-      />
+      <TextField label="Name" hint={kind.nameHint ?? NAME_HINT} required value={typed} onChange={setTyped} />
     </DialogButton>
   );
 }
@@ -50,9 +50,9 @@ interface EntryListProps<Row> {
   children?: ComponentChildren;
 }
 
-export function EntryList<Row extends { name: string; savedAt?: string | undefined }>(
-  props: EntryListProps<Row>,
-): VNode {
+export function EntryList<
+  Row extends { name: string; savedAt?: string | undefined; heldBy?: string[] | undefined },
+>(props: EntryListProps<Row>): VNode {
   const { kind, lead, advice, list, inputs, columns, actions, children } = props;
   return (
     <Page
@@ -71,15 +71,18 @@ export function EntryList<Row extends { name: string; savedAt?: string | undefin
           list={list}
           inputs={inputs}
           columns={{
-            Name: ({ name }) => (
-              <a href={href(kind.section, name)}>
-                {name.split(/(?<=_)/).map((part, index) => (
-                  <Fragment key={index}>
-                    {part}
-                    <wbr />
-                  </Fragment>
-                ))}
-              </a>
+            Name: ({ name, heldBy }) => (
+              <>
+                <a href={href(kind.section, name)}>
+                  {name.split(/(?<=_)/).map((part, index) => (
+                    <Fragment key={index}>
+                      {part}
+                      <wbr />
+                    </Fragment>
+                  ))}
+                </a>
+                <HeldBy holders={heldBy} />
+              </>
             ),
             ...columns,
             Saved: ({ savedAt }) => (savedAt ? <Time at={savedAt} relative /> : <None>Built in</None>),

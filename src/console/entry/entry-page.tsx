@@ -6,6 +6,7 @@ import { type Edit, useEdit } from "../lib/drafts.js";
 import { fromNow, shortArn } from "../lib/format.js";
 import { href, navigate, setQuery, usePlace } from "../lib/router.js";
 import { refreshSession } from "../lib/session.js";
+import { PlannedAccess } from "../pages/policy-tools/new-access.js";
 import { Button } from "../ui/button.js";
 import { DialogButton, FormDialog } from "../ui/dialog.js";
 import { Diff } from "../ui/diff.js";
@@ -26,7 +27,7 @@ interface EntryPageProps<Entry extends Saved, Value> {
   kind: EntryKind<Entry, Value>;
   name: string;
   isFixed?(entry: Entry): boolean;
-  /** Shown with the diff, before saving. */
+  /** Shown with the diff before saving, in place of what the kind's plan grants. */
   review?(value: Value): ComponentChildren;
   children(editing: Editing<Entry, Value>): ComponentChildren;
 }
@@ -74,6 +75,7 @@ function useCloseWarning(isDirty: boolean): void {
 
 function Editor<Entry extends Saved, Value>(props: EditorProps<Entry, Value>): VNode {
   const { kind, name, entry, reload, review } = props;
+  const { asPlan } = kind;
   const { query } = usePlace();
   const isFixed = entry !== undefined && props.isFixed?.(entry) === true;
   const readOnly = isFixed || !may(kind.putAction);
@@ -162,7 +164,7 @@ function Editor<Entry extends Saved, Value>(props: EditorProps<Entry, Value>): V
           onSubmit={save}
           onClose={() => setReviewing(false)}
         >
-          {review?.(edit.value)}
+          {review ? review(edit.value) : asPlan && <PlannedAccess plan={() => asPlan(edit.value, name)} />}
           <h3>Changes</h3>
           <Diff before={entry ? kind.asText(saved.value) : ""} after={kind.asText(edit.value)} />
         </FormDialog>

@@ -1,6 +1,9 @@
 import type { Action } from "../../policy/index.js";
+import type { api } from "../lib/api.js";
 import { parseObject, pretty } from "../lib/format.js";
 import type { IconName } from "../ui/icon.js";
+
+export type PlanInput = Parameters<typeof api.planConfiguration>[0];
 
 export interface Saved {
   version: number;
@@ -29,6 +32,8 @@ export interface EntryKind<Entry extends Saved, Value> extends KindLabels {
   /** Throws if the value cannot even be sent. */
   check?(value: Value): unknown;
   put(value: Value, target: { name: string; expectedVersion: number }): Promise<Saved>;
+  /** The same change as a plan, from which the review learns what it grants. */
+  asPlan?(value: Value, name: string): PlanInput;
   deletion?: {
     action: Action;
     consequence: string;

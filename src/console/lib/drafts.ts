@@ -42,6 +42,15 @@ export interface Versioned<T> {
   version: number;
 }
 
+/** Leaves a value for the editor of an entry that is not saved yet. */
+export function startDraft(key: string, value: unknown): void {
+  write(key, { value, version: 0 } satisfies Versioned<unknown>);
+}
+
+export function draftValue<T>(key: string): T | undefined {
+  return read<Versioned<T>>(key)?.value;
+}
+
 export interface Edit<T> {
   value: T;
   saved: Versioned<T>;

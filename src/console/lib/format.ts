@@ -37,6 +37,10 @@ export function arnName(arn: string): string {
   return shortArn(arn).replace(/^[^/]*\//, "");
 }
 
+export function heldByText(holders: readonly string[]): string {
+  return `Held by ${holders.map(shortArn).join(" and ")}`;
+}
+
 /** The common name if there is one, else the whole subject. For headings only: it does not undo RFC 4514's hex escapes. */
 export function subjectLabel(subject: string): string {
   const attributes = subject.match(/(?:\\.|[^\\,+])+/gs) ?? [];

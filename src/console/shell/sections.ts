@@ -11,6 +11,7 @@ import { AccountPage } from "../pages/iam/account.js";
 import { GroupList, GroupPage } from "../pages/iam/groups.js";
 import { GuardrailsPage } from "../pages/iam/guardrails.js";
 import { PolicyList, PolicyPage } from "../pages/iam/policies.js";
+import { PolicyForm } from "../pages/iam/policy-form.js";
 import { ProviderList, ProviderPage } from "../pages/iam/providers.js";
 import { RoleList, RolePage } from "../pages/iam/roles.js";
 import { UserList, UserPage } from "../pages/iam/users.js";
@@ -20,6 +21,7 @@ import { NetworkList, NetworkPage } from "../pages/networks/networks.js";
 import { Overview } from "../pages/operations/overview.js";
 import { AccessTable } from "../pages/policy-tools/access-table.js";
 import { Simulator } from "../pages/policy-tools/simulator.js";
+import { WhoCan } from "../pages/policy-tools/who-can.js";
 import { TemplateList, TemplatePage } from "../pages/templates/templates.js";
 import type { IconName } from "../ui/icon.js";
 
@@ -89,6 +91,11 @@ export const SECTIONS: readonly Section[] = [
     menu: { group: "Access", label: "Access table", icon: "grid", needs: ["pki:GetAccessTable"] },
   },
   {
+    path: "who-can",
+    List: WhoCan,
+    menu: { group: "Access", label: "Who can", icon: "search", needs: ["pki:WhoCan"] },
+  },
+  {
     path: "users",
     List: UserList,
     Detail: UserPage,
@@ -141,5 +148,6 @@ export const SECTIONS: readonly Section[] = [
     menu: { group: "Operations", label: "Limits", icon: "gauge", needs: ["pki:ListLimits"] },
   },
   { path: "guardrails", List: GuardrailsPage },
+  { path: "policy-form", List: PolicyForm },
   { path: "account", List: AccountPage },
 ];

@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
-import { arnName, fromNow, shortArn, words } from "../lib/format.js";
+import { may } from "../lib/api.js";
+import { arnName, fromNow, heldByText, shortArn, words } from "../lib/format.js";
 import { href } from "../lib/router.js";
 import { Button } from "./button.js";
 import { type Tone, toast } from "./feedback.js";
@@ -65,6 +66,39 @@ export function Tags({ of }: { of: Record<string, string> }): VNode {
 
 export function Principal({ arn }: { arn: string }): VNode {
   return <span title={arn}>{shortArn(arn)}</span>;
+}
+
+const PRINCIPAL_PAGES = [
+  { prefix: "user/", section: "users", action: "pki:GetUser" },
+  { prefix: "role/", section: "roles", action: "pki:GetRole" },
+] as const;
+
+/** A user or role links to its page, for those who may open it. */
+export function PrincipalLink({ arn }: { arn: string }): VNode {
+  const page = PRINCIPAL_PAGES.find(({ prefix, action }) => shortArn(arn).startsWith(prefix) && may(action));
+  if (!page) return <Principal arn={arn} />;
+  return (
+    <a href={href(page.section, arnName(arn))} title={arn}>
+      {shortArn(arn)}
+    </a>
+  );
+}
+
+export function PrincipalLinks({ arns, none }: { arns: readonly string[]; none?: string }): VNode {
+  if (arns.length === 0) return <None>{none}</None>;
+  return (
+    <span class="chips">
+      {arns.map((arn) => (
+        <span key={arn} class="chip">
+          <PrincipalLink arn={arn} />
+        </span>
+      ))}
+    </span>
+  );
+}
+
+export function HeldBy({ holders }: { holders: readonly string[] | undefined }): VNode | null {
+  return holders?.length ? <span class="subline">{heldByText(holders)}</span> : null;
 }
 
 export function TemplateLink({ arn }: { arn: string }): VNode {

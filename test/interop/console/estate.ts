@@ -122,6 +122,8 @@ export async function furnish(gateway, text) {
     "/policies",
     "/guardrails",
     "/access",
+    "/who-can?host=pump.example.com",
+    "/policy-form",
     "/users",
     "/users/line-7",
     "/groups",

@@ -4,7 +4,7 @@ import { useLoad } from "../../lib/async.js";
 import { arnName, shortArn } from "../../lib/format.js";
 import { Empty, Loaded } from "../../ui/feedback.js";
 import { Card, Disclosure, Facts, Page } from "../../ui/layout.js";
-import { Chips, Copyable, Tags } from "../../ui/values.js";
+import { Chips, Copyable, PrincipalLinks, Tags } from "../../ui/values.js";
 import { Expiry } from "../certificates/description.js";
 import { AccessKeys } from "./keys.js";
 
@@ -17,12 +17,13 @@ export function YourAccess(): VNode {
     <div class="columns">
       <Card title="Signed in as">
         <Loaded from={me}>
-          {({ arn, sessionArn, policies, boundary, tags }) => (
+          {({ arn, sessionArn, policies, boundary, tags, heldBy }) => (
             <Facts
               of={{
                 ARN: <Copyable text={sessionArn ?? arn} what="ARN" />,
                 Policies: <Chips of={policies} section={may("pki:GetPolicy") ? "policies" : undefined} />,
                 Boundary: boundary,
+                "Held by": heldBy?.length ? <PrincipalLinks arns={heldBy} /> : undefined,
                 Tags: <Tags of={tags} />,
                 "Session ends": expiresAt && <Expiry at={expiresAt} />,
               }}

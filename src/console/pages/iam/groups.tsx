@@ -18,6 +18,7 @@ const GROUP: EntryKind<Reply<"getGroup">, string[]> = {
   valueOf: ({ policies }) => policies,
   asText: (policies) => policies.map((name) => `policy ${name}`).join("\n"),
   put: (policies, target) => api.putGroup({ policies, ...target }),
+  asPlan: (policies, name) => ({ groups: { [name]: { policies } } }),
   deletion: {
     action: "pki:DeleteGroup",
     consequence: "Only a group without members can be deleted.",

@@ -17,6 +17,7 @@ const GUARDRAILS: EntryKind<Reply<"getGuardrails">, { policies: string[] }> = {
   valueOf: ({ policies }) => ({ policies }),
   asText: pretty,
   put: (value, { expectedVersion }) => api.putGuardrails({ ...value, expectedVersion }),
+  asPlan: (guardrails) => ({ guardrails }),
 };
 
 export function GuardrailsPage(): VNode {

@@ -7,7 +7,8 @@ import { Empty, Notice } from "../../ui/feedback.js";
 import { SelectField, TextField } from "../../ui/fields.js";
 import { Card, Facts } from "../../ui/layout.js";
 import { PagedTable } from "../../ui/table.js";
-import { Copyable, None, Status, Time } from "../../ui/values.js";
+import { Copyable, HeldBy, None, Status, Time } from "../../ui/values.js";
+import { type Release, ReleaseButton } from "./holds.js";
 
 type Key = Item<"listAccessKeys">;
 type NewKey = Reply<"createAccessKey">;
@@ -29,7 +30,15 @@ function Secrets({ of, onDone }: { of: NewKey; onDone(): void }): VNode {
   );
 }
 
-function KeyActions({ of, onChange }: { of: Key; onChange(made?: NewKey): void }): VNode {
+function KeyActions({
+  of,
+  release,
+  onChange,
+}: {
+  of: Key;
+  release: Release | undefined;
+  onChange(made?: NewKey): void;
+}): VNode {
   const target = { name: of.user, accessKeyId: of.accessKeyId };
   const [grace, setGrace] = useState("3600");
   const isActive = of.status === "active";
@@ -37,6 +46,7 @@ function KeyActions({ of, onChange }: { of: Key; onChange(made?: NewKey): void }
   const done = (): void => onChange();
   return (
     <span class="row">
+      {release && Boolean(of.heldBy?.length) && <ReleaseButton of={release} kind="quiet" />}
       {isActive && may("pki:UpdateAccessKey") && may("pki:CreateAccessKey") && (
         <DialogButton
           opener="Rotate"
@@ -89,7 +99,14 @@ function statusOf({ status, expiresAt }: Key): string {
   return expiresAt !== undefined && Date.parse(expiresAt) <= Date.now() ? "expired" : status;
 }
 
-export function AccessKeys({ name }: { name: string }): VNode {
+interface AccessKeysProps {
+  name: string;
+  /** Saving the user can change who holds its keys. */
+  userVersion?: number;
+  release?: Release | undefined;
+}
+
+export function AccessKeys({ name, userVersion, release }: AccessKeysProps): VNode {
   const [changes, setChanges] = useState(0);
   const [made, setMade] = useState<NewKey>();
   const [expiry, setExpiry] = useState("");
@@ -119,20 +136,28 @@ export function AccessKeys({ name }: { name: string }): VNode {
       <TextField label="Expires (optional)" type="datetime-local" value={expiry} onChange={setExpiry} />
     </DialogButton>
   );
-  const canChange = may("pki:UpdateAccessKey") || may("pki:DeleteAccessKey");
+  const canChange =
+    may("pki:UpdateAccessKey") || may("pki:DeleteAccessKey") || (release && may(release.action));
   return (
     <Card title="Access keys" actions={newKey} flush>
       <PagedTable<Key>
         label="Access keys"
         list={(page) => api.listAccessKeys({ name, ...page })}
-        inputs={[changes]}
+        inputs={[changes, userVersion]}
         columns={{
-          Key: ({ accessKeyId }) => <code>{accessKeyId}</code>,
+          Key: ({ accessKeyId, heldBy }) => (
+            <>
+              <code>{accessKeyId}</code>
+              <HeldBy holders={heldBy} />
+            </>
+          ),
           Status: (key) => <Status of={statusOf(key)} />,
           Created: ({ createdAt }) => <Time at={createdAt} relative />,
           Expires: ({ expiresAt }) => (expiresAt ? <Time at={expiresAt} /> : <None>Never</None>),
           ...(canChange && {
-            Actions: (key: Key) => <KeyActions key={key.accessKeyId} of={key} onChange={onChange} />,
+            Actions: (key: Key) => (
+              <KeyActions key={key.accessKeyId} of={key} release={release} onChange={onChange} />
+            ),
           }),
         }}
         empty={

@@ -9,7 +9,7 @@ import { LinkButton } from "../../ui/button.js";
 import { Card, Facts } from "../../ui/layout.js";
 import { Chips, Copyable, None } from "../../ui/values.js";
 import { History } from "../policy-tools/history.js";
-import { Replay } from "../policy-tools/replay.js";
+import { PolicyReview } from "../policy-tools/replay.js";
 import { PolicyEditor } from "./policy-editor.js";
 
 const STARTER: Record<string, unknown> = {
@@ -52,14 +52,19 @@ export function PolicyList(): VNode {
       advice="Write one, then attach it to a user, a group or a role."
       list={api.listPolicies}
       columns={{ "Used by": ({ usedBy }) => <UsedBy holders={usedBy} />, Version: ({ version }) => version }}
-      actions={may("pki:GetSettings") && <LinkButton to={href("guardrails")}>Guardrails</LinkButton>}
+      actions={
+        <>
+          {may("pki:GetSettings") && <LinkButton to={href("guardrails")}>Guardrails</LinkButton>}
+          {may("pki:PutPolicy") && <LinkButton to={href("policy-form")}>New from a form</LinkButton>}
+        </>
+      }
     />
   );
 }
 
 export function PolicyPage({ id: name }: { id: string }): VNode {
   return (
-    <EntryPage kind={POLICY} name={name} review={(text) => <Replay name={name} text={text} />}>
+    <EntryPage kind={POLICY} name={name} review={(text) => <PolicyReview name={name} text={text} />}>
       {({ entry, edit, readOnly }) => (
         <PolicyEditor
           title="Document"

@@ -8,6 +8,7 @@ import { DialogButton } from "../../ui/dialog.js";
 import { TextField } from "../../ui/fields.js";
 import { Card, Facts } from "../../ui/layout.js";
 import { Chips, Copyable, Tags, Time } from "../../ui/values.js";
+import { HoldNotice, type Release } from "./holds.js";
 import { PolicyEditor } from "./policy-editor.js";
 import { fromGrants, GrantFields, type Grants, grantLines, grantsOf, NO_GRANTS } from "./principal-fields.js";
 
@@ -48,6 +49,7 @@ const ROLE: EntryKind<Reply<"getRole">, RoleForm> = {
     [...grantLines(form), `longest session ${form.maxSessionSeconds} s`, form.trustPolicy].join("\n"),
   check: settingsOf,
   put: (form, target) => api.putRole({ ...settingsOf(form), ...target }),
+  asPlan: (form, name) => ({ roles: { [name]: settingsOf(form) } }),
   deletion: {
     action: "pki:DeleteRole",
     consequence: "Its sessions end at once. Its certificates stay valid.",
@@ -71,57 +73,72 @@ export function RoleList(): VNode {
   );
 }
 
+function releaseOf(role: Reply<"getRole">, reload: () => Promise<void>): Release {
+  const { name, version } = role;
+  const run = () =>
+    api
+      .putRole({ ...settingsOf(ROLE.valueOf(role)), name, expectedVersion: version, release: true })
+      .then(reload);
+  return { name, action: "pki:PutRole", run };
+}
+
 export function RolePage({ id: name }: { id: string }): VNode {
   return (
     <EntryPage kind={ROLE} name={name}>
       {({ entry, edit: { value, set, isDirty }, readOnly, reload }) => (
-        <PolicyEditor
-          title="Trust policy"
-          kind="trust"
-          value={value.trustPolicy}
-          onChange={(trustPolicy) => set({ ...value, trustPolicy })}
-          readOnly={readOnly}
-        >
-          <Card title="Permissions">
-            <GrantFields value={value} onChange={set} readOnly={readOnly} />
-          </Card>
-          <Card
-            title="Sessions"
-            actions={
-              entry &&
-              !isDirty &&
-              may("pki:PutRole") && (
-                <DialogButton
-                  opener="End all"
-                  kind="quiet"
-                  title={`End every session of ${name}?`}
-                  submit="End sessions"
-                  isDangerous
-                  onSubmit={() => api.revokeRoleSessions({ name }).then(reload)}
-                >
-                  <p>Whoever holds one has to assume the role again.</p>
-                </DialogButton>
-              )
-            }
+        <>
+          <HoldNotice
+            heldBy={entry?.heldBy}
+            release={entry && !isDirty ? releaseOf(entry, reload) : undefined}
+          />
+          <PolicyEditor
+            title="Trust policy"
+            kind="trust"
+            value={value.trustPolicy}
+            onChange={(trustPolicy) => set({ ...value, trustPolicy })}
+            readOnly={readOnly}
           >
-            {!readOnly && (
-              <TextField
-                label="Longest session"
-                type="number"
-                hint="In seconds, from 900 to 43,200"
-                value={value.maxSessionSeconds}
-                onChange={(maxSessionSeconds) => set({ ...value, maxSessionSeconds })}
+            <Card title="Permissions">
+              <GrantFields value={value} onChange={set} readOnly={readOnly} />
+            </Card>
+            <Card
+              title="Sessions"
+              actions={
+                entry &&
+                !isDirty &&
+                may("pki:PutRole") && (
+                  <DialogButton
+                    opener="End all"
+                    kind="quiet"
+                    title={`End every session of ${name}?`}
+                    submit="End sessions"
+                    isDangerous
+                    onSubmit={() => api.revokeRoleSessions({ name }).then(reload)}
+                  >
+                    <p>Whoever holds one has to assume the role again.</p>
+                  </DialogButton>
+                )
+              }
+            >
+              {!readOnly && (
+                <TextField
+                  label="Longest session"
+                  type="number"
+                  hint="In seconds, from 900 to 43,200"
+                  value={value.maxSessionSeconds}
+                  onChange={(maxSessionSeconds) => set({ ...value, maxSessionSeconds })}
+                />
+              )}
+              <Facts
+                of={{
+                  "Longest session": readOnly ? `${value.maxSessionSeconds} seconds` : undefined,
+                  ARN: entry && <Copyable text={entry.arn} what="ARN" />,
+                  "Last ended": entry?.sessionsRevokedAt && <Time at={entry.sessionsRevokedAt} />,
+                }}
               />
-            )}
-            <Facts
-              of={{
-                "Longest session": readOnly ? `${value.maxSessionSeconds} seconds` : undefined,
-                ARN: entry && <Copyable text={entry.arn} what="ARN" />,
-                "Last ended": entry?.sessionsRevokedAt && <Time at={entry.sessionsRevokedAt} />,
-              }}
-            />
-          </Card>
-        </PolicyEditor>
+            </Card>
+          </PolicyEditor>
+        </>
       )}
     </EntryPage>
   );

@@ -10,7 +10,7 @@ import { href } from "../../lib/router.js";
 import { Notice, type Tone } from "../../ui/feedback.js";
 import { Disclosure, Facts } from "../../ui/layout.js";
 import { Table } from "../../ui/table.js";
-import { Badge, Chips, None } from "../../ui/values.js";
+import { Badge, Chips, None, PrincipalLink } from "../../ui/values.js";
 
 /** An unsaved edit that the decision was made with. */
 export interface Proposal {
@@ -74,10 +74,10 @@ function Conditions({ reports }: { reports: readonly ConditionReport[] }): VNode
 
 interface StatementProps {
   statement: StatementRef & { failed?: ConditionReport[] };
-  proposal: Proposal | undefined;
+  proposal?: Proposal | undefined;
 }
 
-function Statement({ statement, proposal }: StatementProps): VNode {
+export function Statement({ statement, proposal }: StatementProps): VNode {
   const { layer, policy: name, version, index, sid, effect, failed, conditions } = statement;
   // Resource, trust and inline session policies are not saved under a name.
   const isNamed = layer !== "resource" && version !== undefined;
@@ -125,6 +125,12 @@ export function DecisionView({ decision, context, proposal }: DecisionViewProps)
     <>
       <Notice tone={isAllowed ? "good" : "bad"} title={isAllowed ? "Allowed" : "Denied"}>
         <p>{explain(decision)}</p>
+        {decision.holder && (
+          <p>
+            The caller's own policies allow it. What follows are the limits of its holder,{" "}
+            <PrincipalLink arn={decision.holder} />.
+          </p>
+        )}
       </Notice>
       {statements.slice(0, MAX_STATEMENTS).map((statement, place) => (
         <Statement key={place} statement={statement} proposal={proposal} />

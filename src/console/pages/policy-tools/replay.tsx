@@ -5,6 +5,7 @@ import { count, number, parseObject, shortArn } from "../../lib/format.js";
 import { Loaded, Notice } from "../../ui/feedback.js";
 import { Table } from "../../ui/table.js";
 import { Principal, Time } from "../../ui/values.js";
+import { NewAccessView, PlannedAccess, Refusals } from "./new-access.js";
 
 type Preview = Reply<"previewPolicy">;
 
@@ -80,23 +81,26 @@ function Summary({ preview }: { preview: Preview }): VNode {
   );
 }
 
-/** What an edit would have done to the requests on record. */
-export function Replay({ name, text }: { name: string; text: string }): VNode {
+/** What a policy's edit grants, and what it would have done to the requests on record. */
+export function PolicyReview({ name, text }: { name: string; text: string }): VNode {
   const isPermitted = may("pki:PreviewPolicy");
+  const document = (): Record<string, unknown> => parseObject(text, "The policy");
   const preview = useLoadIf(isPermitted, () =>
-    api.previewPolicy({ name, document: parseObject(text, "The policy"), limit: MAX_LISTED }),
+    api.previewPolicy({ name, document: document(), limit: MAX_LISTED }),
   );
-  if (!isPermitted)
-    return <Notice tone="info">Trying an edit against past requests needs pki:PreviewPolicy.</Notice>;
+  if (!isPermitted) {
+    return (
+      <>
+        <PlannedAccess plan={() => ({ policies: { [name]: document() } })} />
+        <Notice tone="info">Trying an edit against past requests needs pki:PreviewPolicy.</Notice>
+      </>
+    );
+  }
   return (
     <Loaded from={preview}>
       {(result) => (
         <>
-          {result.refusal && (
-            <Notice tone="bad" title="Saving would be refused">
-              <p>{result.refusal.detail}</p>
-            </Notice>
-          )}
+          {result.refusal ? <Refusals of={[result.refusal]} /> : <NewAccessView of={result.newAccess} />}
           <Summary preview={result} />
           <ChangedRequests title="Newly denied" rows={result.newlyDenied} total={result.newlyDeniedTotal} />
           <ChangedRequests

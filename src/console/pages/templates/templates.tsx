@@ -42,6 +42,9 @@ const TEMPLATE: EntryKind<Template, string> = {
   ...editedAsJson("The definition", STARTER, (definition, target) =>
     api.putTemplate({ ...definition, ...target }),
   ),
+  asPlan: (text, name) => ({
+    templates: { [name]: parseObject(text, "The definition") as TemplateDefinition },
+  }),
   deletion: {
     action: "pki:DeleteTemplate",
     consequence: "Requests for any version of it will be refused. Its certificates stay valid.",
