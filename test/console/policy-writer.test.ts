@@ -80,6 +80,11 @@ describe("a policy from the form", async () => {
     ["passthrough", { template: "EndEntityCertificate_CSRPassthrough" }],
     ["a CA", { subject: "/CN=a.web.example.com", template: "SubordinateCACertificate_PathLen0" }],
   ])("denies %s", async (_, request) => expect(await ask(request)).toBe("access_denied"));
+
+  it("cannot be passed with two mailboxes as one", async () => {
+    const subject = "/emailAddress=boss@example.org,a@staff.example.com";
+    expect(await ask({ subject })).toBe("subject_invalid");
+  });
 });
 
 it("allows wildcard certificates if asked, and only under a * name", async () => {

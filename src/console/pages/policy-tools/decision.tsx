@@ -127,7 +127,7 @@ export function DecisionView({ decision, context, proposal }: DecisionViewProps)
         <p>{explain(decision)}</p>
         {decision.holder && (
           <p>
-            The caller's own policies allow it. What follows are the limits of its holder,{" "}
+            The caller's own policies allow it. Below are the limits of its holder,{" "}
             <PrincipalLink arn={decision.holder} />.
           </p>
         )}
