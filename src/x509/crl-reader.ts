@@ -14,7 +14,7 @@ import { readBlocks } from "./pem.js";
 import { REASON_CODES, REVOCATION_REASONS } from "./revocation-reason.js";
 import { signedSerialOf } from "./serial.js";
 import { readSignedObject, type SignedObject } from "./signature.js";
-import { readTolerantName, readTolerantTime } from "./tolerant-reading.js";
+import { readTolerantName, readTolerantTime, unpadded } from "./tolerant-reading.js";
 
 /** A CRL as RFC 5280 §5.1 lays it out. Its signature is the caller's to check. */
 export interface UnverifiedCrl {
@@ -121,7 +121,7 @@ export function* readEntries(crl: UnverifiedCrl): Generator<CrlEntry> {
     if (reasonCode === REMOVE_FROM_CRL || !issuers.some((name) => sameName(name, crl.issuer))) continue;
     // A reason that we do not give reads as `unspecified`.
     const reason = REVOCATION_REASONS.find((known) => REASON_CODES[known] === reasonCode) ?? "unspecified";
-    const octets = readIntegerOctets(serial);
+    const octets = unpadded(serial.content);
     if (octets.length > 64) throw new DerError("one of its serial numbers is too long");
     yield { serial: signedSerialOf(octets), revokedAt, reason };
   }

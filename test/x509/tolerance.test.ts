@@ -9,6 +9,7 @@ import * as der from "../../src/asn1/writer.js";
 import { signAttached, verifyAttached } from "../../src/cms/index.js";
 import { readCertificatePool, readCertificates } from "../../src/x509/certificate.js";
 import { verifyChain } from "../../src/x509/chain.js";
+import { decodeCrl, readEntries } from "../../src/x509/crl-reader.js";
 import { findExtension, keyUsage, makeExtension, subjectAltName } from "../../src/x509/extensions.js";
 import { ipName, otherName, textName } from "../../src/x509/general-name.js";
 import { buildName, sameName } from "../../src/x509/name.js";
@@ -22,7 +23,7 @@ import { uniqueName } from "../support/api.js";
 import { makeCsr, openssl, tryOpenssl } from "../support/openssl.js";
 import { cliFor } from "../support/process.js";
 import { attribute, hex, raw, rawName, withFields } from "./flawed.js";
-import { makeCa, makeCrl, makeParty, usages } from "./pki.js";
+import { because, makeCa, makeCrl, makeParty, usages } from "./pki.js";
 
 let gateway;
 beforeAll(async () => {
@@ -170,6 +171,15 @@ describe("a flaw hides nothing", () => {
       const verified = verifyAttached(await signAttached(hex("00"), { signers: [signer] }), options);
       await expect(verified).rejects.toMatchObject({ code: "cms_signer_revoked" });
     }
+  });
+
+  it("from an import, which carries over every entry but removeFromCRL", async () => {
+    const root = await makeCa("root");
+    const [padded, negative, released] = await Promise.all(
+      ["02020005", "0201fb", "020107"].map((serial) => withFields(root, { serial: hex(serial) })),
+    );
+    const crl = decodeCrl(await makeCrl(root, [padded, negative, because(released, 8)]));
+    expect(Array.from(readEntries(crl), ({ serial }) => serial)).toEqual(["05", "-05"]);
   });
 
   it("from a constraint on directory names", async () => {
