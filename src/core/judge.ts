@@ -101,9 +101,15 @@ const OWN_NAME_KEYS = ["aws:username", "aws:userid", "aws:PrincipalArn"];
 /** Could the holder have made this request itself, given any identity policy? */
 export function holderQuestion(holder: Holder, caller: Caller, access: Access): Question {
   const { resource } = access;
-  // It could have made a role of its team trust it, and the session will be held like this request.
-  const policies = isInTeam(holder, resource.standing)
-    ? { ...holder.policies, boundary: holder.policies.boundary && denialsOf(holder.policies.boundary) }
+  // It could have made a role of its team trust it, and the session will be held, so there only a Deny counts.
+  const { guardrails, identity, boundary } = holder.policies;
+  const policies: PolicySet = isInTeam(holder, resource.standing)
+    ? {
+        guardrails,
+        identity,
+        boundary: boundary && denialsOf(boundary),
+        resource: resource.policy && denialsOf(resource.policy),
+      }
     : withResourcePolicy(holder.policies, resource);
   const question = questionOf(holder, policies, access);
   question.request.alias = Object.fromEntries(

@@ -1,28 +1,40 @@
-import type { Policy } from "../policy/index.js";
+import type { Policy, RequestContext } from "../policy/index.js";
+import type { Statement } from "../policy/model.js";
 import { type Config, cachedPer } from "../store/config.js";
-import type { Caller } from "./caller.js";
+import type { Caller, SessionIdentity, UserIdentity } from "./caller.js";
 import { type Holder, type HolderRef, resolveHolder } from "./holders.js";
 
-function refTo({ identity, record }: Caller): HolderRef | undefined {
-  if (record?.boundary === undefined) return undefined;
-  if (identity.type === "user") return { name: identity.name, id: record.id };
-  if (identity.type !== "session") return undefined;
+/** `id` is that of the user or role. */
+export function refTo(identity: UserIdentity | SessionIdentity, id: string): HolderRef {
+  if (identity.type === "user") return { name: identity.name, id };
   const { role, sessionName, issuedAt, tags, sourceIdentity, context } = identity;
-  return { name: role, id: record.id, session: { sessionName, issuedAt, tags, sourceIdentity, context } };
+  return { name: role, id, session: { sessionName, issuedAt, tags, sourceIdentity, context } };
+}
+
+/** Its session can only enrol. As a holder it would add one more to its certificate with each renewal. */
+export function isDevice(callerKeys: RequestContext): boolean {
+  return callerKeys["pki:ClientCertificate/Serial"] !== undefined;
 }
 
 /** Who holds what this caller saves: its own holders and, if it has a boundary, the caller itself. */
 export function holdersOfEdits(config: Config, caller: Caller): readonly Holder[] {
-  const ref = refTo(caller);
-  const itself = ref && resolveHolder(config, ref);
+  const { identity, record } = caller;
+  if (record?.boundary === undefined || (identity.type !== "user" && identity.type !== "session"))
+    return caller.holders;
+  const itself = resolveHolder(config, refTo(identity, record.id));
   return itself ? [...caller.holders, itself] : caller.holders;
 }
 
-const letsManagePrincipals = cachedPer(({ statements }: Policy) =>
-  statements.some(
-    ({ effect, actions }) =>
-      effect === "Allow" && (actions.covers("pki:PutUser") || actions.covers("pki:PutRole")),
-  ),
+function deniesAlways({ effect, conditions, resources }: Statement): boolean {
+  const isEverything = !resources?.negated && resources?.patterns.some(({ value }) => value.written === "*");
+  return effect === "Deny" && conditions.length === 0 && isEverything === true;
+}
+
+export const isAdminsBoundary: (boundary: Policy) => boolean = cachedPer(({ statements }: Policy) =>
+  ["pki:PutUser", "pki:PutRole"].some((action) => {
+    const about = statements.filter(({ actions }) => actions.covers(action));
+    return about.some(({ effect }) => effect === "Allow") && !about.some(deniesAlways);
+  }),
 );
 
 /**
@@ -31,7 +43,9 @@ const letsManagePrincipals = cachedPer(({ statements }: Policy) =>
  */
 export function holdersOfCredentials(config: Config, caller: Caller): readonly Holder[] {
   const { boundary } = caller.policies;
-  return boundary && letsManagePrincipals(boundary) ? holdersOfEdits(config, caller) : caller.holders;
+  return boundary && !isDevice(caller.context) && isAdminsBoundary(boundary)
+    ? holdersOfEdits(config, caller)
+    : caller.holders;
 }
 
 /** For storing: undefined if there are none. */

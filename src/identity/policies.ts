@@ -23,10 +23,18 @@ export const ALLOW_EVERYTHING = {
 
 export const UNLIMITED: readonly Policy[] = [compilePolicy(ALLOW_EVERYTHING, { name: "system" })];
 
-/** The policy's Denies, and an Allow for all the rest. */
+const TRUSTS_ANYONE = compilePolicy(
+  { Statement: { Effect: "Allow", Action: "*", Principal: "*" } },
+  { name: "anyone", kind: "trust" },
+);
+
+/** An identity or trust policy's Denies, and an Allow for all the rest. */
 export const denialsOf: (policy: Policy) => Policy = cachedPer((policy) => ({
   ...policy,
-  statements: [...policy.statements, ...UNLIMITED.flatMap(({ statements }) => statements)],
+  statements: [
+    ...policy.statements,
+    ...(policy.kind === "trust" ? [TRUSTS_ANYONE] : UNLIMITED).flatMap(({ statements }) => statements),
+  ],
 }));
 
 export function policiesIn({ guardrails = [], identity, boundary, session = [] }: PolicySet): Policy[] {

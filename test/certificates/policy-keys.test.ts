@@ -55,6 +55,19 @@ describe("a certificate outside the caller's names", () => {
     expect(await client.listCertificates({ name: "a.bank.example.com" })).toEqual({ items: [] });
   });
 
+  it("is left out of a CA's report, and of a cursor", async () => {
+    const { client } = await gateway.user([allow("*"), deny("*", hosts("*.bank.example.com"))]);
+    const report = await client.createCaReport({ ca: "default" });
+    const text = await (await client.send("downloadCaReport", { ca: "default", id: report.id })).text();
+    expect([text.includes("a.web.example.com"), text.includes("a.bank.example.com")]).toEqual([true, false]);
+
+    await admin.issueCertificate({ csr: BANK, validity: "77d" });
+    const { notAfter } = await admin.issueCertificate({ csr: WEB });
+    expect((await client.listCertificates({ limit: 1 })).nextCursor).toMatch(
+      `_${Date.parse(notAfter) / 1000}`,
+    );
+  });
+
   it("is so even if its record is from before pki:HostNames", async () => {
     const { client } = await gateway.user([allow("*"), deny(GET, hosts("*.bank.example.com"))]);
     const { serial } = await admin.issueCertificate({ csr: BANK });

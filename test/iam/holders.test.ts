@@ -1,4 +1,6 @@
+import { sql } from "drizzle-orm";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { batchOf } from "../batches/support.js";
 import { startEst, trusting as trustingCertificates } from "../enrolment/support.js";
 import { allow, deny, outcomeOf, policyOf, uniqueName } from "../support/api.js";
 import { makeCsr } from "../support/openssl.js";
@@ -91,6 +93,29 @@ describe("a key that a lead made", () => {
     expect(await issues(client, BANK)).toBe(true);
   });
 
+  it("does not get a team role whose trust policy denies the lead", async () => {
+    const { hire, settings, arn } = await newTeam();
+    const role = await saveRole(
+      admin,
+      [trusting({ AWS: account }), { ...trusting({ AWS: arn }), Effect: "Deny" }],
+      settings,
+    );
+    await expect(sessionOf((await hire()).client, role)).rejects.toMatchObject({ problem: { holder: arn } });
+  });
+
+  it("collects a batch again only if the lead held its sender too, or may read it", async () => {
+    const { lead, settings } = await newTeam([allow(["pki:PutUser", "pki:CreateAccessKey"]), TEAM_NAMES]);
+    const { name } = await admin.putUser({ name: uniqueName("station"), ...settings });
+    const [free, held] = [await keyOf(admin, name), await keyOf(lead, name)];
+    const [first, second] = [batchOf([{ id: "a", csr: WEB }]), batchOf([{ id: "b", csr: WEB }])];
+    await free.createBatch(first);
+    await held.createBatch(second);
+    expect([await outcomeOf(held.createBatch(first)), await outcomeOf(held.createBatch(second))]).toEqual([
+      "access_denied",
+      "ok",
+    ]);
+  });
+
   it("follows the lead's limits as they are now", async () => {
     const team = await newTeam();
     const { client } = await team.hire();
@@ -141,10 +166,13 @@ describe("a stronger role", () => {
     expect(await issues(await sessionOf(lead, await strongRole(arn)), BANK)).toBe(true);
   });
 
-  it("gives its own rights to a user whose boundary is no admin's", async () => {
-    const { lead: user } = await newTeam([allow("sts:AssumeRole")]);
-    expect(await issues(await sessionOf(user, await strongRole(account)), BANK)).toBe(true);
-  });
+  it.each([{ limits: [allow("sts:AssumeRole")] }, { limits: [allow("*"), deny(["pki:*", ISSUE])] }])(
+    "gives its own rights to a user whose boundary is no admin's (%#)",
+    async ({ limits }) => {
+      const { lead: user } = await newTeam(limits);
+      expect(await issues(await sessionOf(user, await strongRole(account)), BANK)).toBe(true);
+    },
+  );
 });
 
 describe("a role that a lead made", () => {
@@ -169,6 +197,37 @@ describe("a role that a lead made", () => {
     },
   );
 
+  it("does not take a certificate for unheld because 0.1.0 recorded no holders", async () => {
+    await deleteRoles();
+    const { lead, hire } = await newTeam();
+    await admin.putRole({ name: "any", trustPolicy: trustingCertificates(caArn), policies: ["admin"] });
+    for (const [client, expected] of [
+      [lead, "access_denied"],
+      [(await hire()).client, "access_denied"],
+      [admin, "ok"],
+    ]) {
+      const { serial, certificate } = await client.issueCertificate({ csr: WEB });
+      await gateway.gateway.queries.execute(
+        sql`UPDATE audit_events SET detail = (detail::jsonb - 'holders')::json WHERE serial = ${serial}`,
+      );
+      expect(await enrol(certificate, BANK)).toBe(expected);
+    }
+  });
+
+  it("adds no holder to a certificate with each renewal", async () => {
+    await deleteRoles();
+    const { lead, settings, name } = await newTeam();
+    await lead.putRole({
+      name: uniqueName("devices"),
+      trustPolicy: trustingCertificates(caArn),
+      ...settings,
+    });
+    let client = await certificateFor(lead, WEB);
+    for (let count = 0; count < 3; count++)
+      client = (await gateway.est("simplereenroll", { csr: WEB, client })).certificate;
+    expect((await gateway.lastEvent({ action: ISSUE })).detail.holders).toMatchObject([{ name }]);
+  });
+
   it("is no way past a guardrail on aws:TokenIssueTime", async () => {
     const { lead, settings, arn } = await newTeam();
     const role = await saveRole(lead, trusting({ AWS: arn }), settings);
@@ -182,7 +241,8 @@ describe("a role that a lead made", () => {
   it("stays held when the real admin saves it again, until it leaves the team", async () => {
     const { lead, settings, arn } = await newTeam();
     const { name, trustPolicy } = await saveRole(lead, trusting({ AWS: arn }), settings);
-    await admin.putRole({ name, trustPolicy, ...settings, maxSessionSeconds: 7200 });
+    for (const cost of ["1", "2"])
+      await admin.putRole({ name, trustPolicy, ...settings, tags: { team: "web", cost } });
     await admin.revokeRoleSessions({ name });
     expect((await admin.getRole({ name })).heldBy).toEqual([arn]);
     await admin.putRole({ name, trustPolicy, ...settings, tags: { team: "bank" } });
@@ -219,6 +279,12 @@ describe("a lead's edits", () => {
     const theirs = (await bank.lead.putGroup({ name: uniqueName("bank"), policies: [] })).name;
     const empty = (await admin.putGroup({ name: uniqueName("empty"), policies: [] })).name;
     await lead.putUser({ name: uniqueName("member"), ...settings, groups: [empty] });
+    const carrying = (
+      await admin.putGroup({
+        name: uniqueName("bankers"),
+        policies: [await savePolicy(bank.lead, TEAM_NAMES)],
+      })
+    ).name;
 
     for (const attempt of [
       () => lead.putPolicy({ name: policy, document: EVERYTHING }),
@@ -227,6 +293,7 @@ describe("a lead's edits", () => {
       () => lead.deleteGroup({ name: theirs }),
       () => lead.putUser({ name: uniqueName("member"), ...settings, groups: [theirs] }),
       () => lead.putUser({ name: uniqueName("member"), ...settings, policies: [policy] }),
+      () => lead.putUser({ name: uniqueName("member"), ...settings, groups: [carrying] }),
       () => lead.createAccessKey({ name: bank.name }),
     ]) {
       expect(await outcomeOf(attempt()), String(attempt)).toBe("boundary_exceeded");
@@ -234,9 +301,9 @@ describe("a lead's edits", () => {
   });
 
   it("reach a group that the real admin gave to its team", async () => {
-    const { lead, settings } = await newTeam();
+    const { lead, settings, hire } = await newTeam();
     const { name } = await admin.putGroup({ name: uniqueName("web"), policies: [] });
-    await admin.putUser({ name: uniqueName("member"), ...settings, groups: [name] });
+    await admin.putUser({ name: (await hire()).name, ...settings, groups: [name] });
     expect(await outcomeOf(lead.putGroup({ name, policies: ["admin"] }))).toBe("ok");
   });
 
@@ -264,8 +331,11 @@ describe("a lead's edits", () => {
 });
 
 it("the migration finds the same holders in that history, whatever a policy has in it", async () => {
-  const { lead } = await newTeam();
+  const { lead, settings } = await newTeam();
   await savePolicy(lead, allow(ISSUE, { StringEquals: { "example:key": "\u0000\ud800 \\u0000" } }));
+  const { name, trustPolicy } = await saveRole(lead, trusting({ AWS: account }), settings);
+  for (const cost of ["1", "2"])
+    await admin.putRole({ name, trustPolicy, ...settings, tags: { team: "web", cost } });
   const stored = await storedHolds(gateway);
   expect(Object.keys(stored).filter((name) => name.startsWith("formerAdmin"))).not.toEqual([]);
   expect(await migratedHolds(gateway)).toEqual(stored);

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { everyItem } from "../../src/client/index.js";
 import { keyInfo } from "../../src/policy/catalogue/keys.js";
+import { LISTING_ACTIONS } from "../../src/policy/catalogue/supplied-keys.js";
 import {
   ACTIONS,
   CONDITION_KEYS,
@@ -127,9 +128,8 @@ it("has no key that no request brings", () => {
 
 it("promises no action what its requests lack", () => {
   const BY_RESOURCE = ["origin", "caller", "ca", "resourceTags"];
-  // These judge each item without an event of its own; test/certificates and test/batches show its keys.
-  const LISTS = ["pki:ListCertificates", "pki:RevokeCertificates", "pki:ListBatches"];
-  const lacking = ACTIONS.filter(({ name }) => !LISTS.includes(name)).flatMap(({ name }) =>
+  // Lists judge each item without an event of its own; test/certificates and test/batches show its keys.
+  const lacking = ACTIONS.filter(({ name }) => !LISTING_ACTIONS.includes(name)).flatMap(({ name }) =>
     sourcesOf(name)
       .filter((source) => !BY_RESOURCE.includes(source))
       .filter((source) => ![...(seen.get(name) ?? [])].some((key) => isKeyOf([source], key)))

@@ -1,12 +1,15 @@
 import { notFound } from "../../common/errors.js";
 import type { Call, Grant } from "../../core/call.js";
 import type { Access } from "../../core/judge.js";
+import type { HolderRef } from "../../identity/holders.js";
 import { policiesIn } from "../../identity/policies.js";
 import { gatewayRecord } from "../../identity/records.js";
 import type { PolicySet } from "../../policy/index.js";
 import { type Action, compilePolicy } from "../../policy/index.js";
+import { findCertificate } from "../../store/certificates.js";
 import type { Config } from "../../store/config.js";
-import { type Batch, findBatch } from "./store.js";
+import { recordedHolders } from "../certificates/recorded-keys.js";
+import { type Batch, findBatch, isIssued } from "./store.js";
 
 export function batchArn(config: Config, id: string): string {
   const { region, account } = gatewayRecord(config);
@@ -53,13 +56,22 @@ function onlyDenials(policies: PolicySet): PolicySet {
   return { identity: [...policiesIn(policies), SENDER] };
 }
 
+async function holdersOfSender({ gateway, config }: Call, { outcomes }: Batch): Promise<HolderRef[]> {
+  const first = outcomes.find(isIssued);
+  const certificate = first && (await findCertificate(gateway.queries, first.serial));
+  return certificate ? recordedHolders(config, certificate) : [];
+}
+
 /** What was issued to a caller is theirs to collect with the same request. Only an explicit Deny, in any layer, stops that. */
-export function authorizeResend(call: Call, batch: Batch): void {
+export async function authorizeResend(call: Call, batch: Batch): Promise<void> {
   const access = batchAccess(call.config, "pki:GetBatch", batch);
-  const holders = call.caller.holders.map((holder) => ({
-    ...holder,
-    policies: onlyDenials(holder.policies),
-  }));
+  // A holder that had no part in the first sending must be one that may read the batch.
+  const senders = call.caller.holders.length > 0 ? await holdersOfSender(call, batch) : [];
+  const holders = call.caller.holders.map((holder) =>
+    senders.some(({ id }) => id === holder.ref.id)
+      ? { ...holder, policies: onlyDenials(holder.policies) }
+      : holder,
+  );
   const verdict = call.decide(access, {
     ...call.caller,
     policies: onlyDenials(call.caller.policies),

@@ -29,7 +29,7 @@ export async function sendBatch(call: Call, input: BatchInput): Promise<BatchRep
   if (!earlier && input.template !== undefined) resolveTemplate(call.config, input.template);
 
   const begun = earlier?.issuedCount ? earlier : undefined;
-  if (begun) authorizeResend(call, begun);
+  if (begun) await authorizeResend(call, begun);
   const header: NewBatch = {
     id,
     caller: call.caller.arn,

@@ -1,6 +1,7 @@
 import { conflict, type GatewayError } from "../../common/errors.js";
 import { prepareFor } from "../../core/before-edit.js";
 import type { Call } from "../../core/call.js";
+import type { Access } from "../../core/judge.js";
 import type { Action, RequestContext } from "../../policy/index.js";
 import type { Config } from "../../store/config.js";
 import { CAS, type Ca, type CaStatus, caNotFound, caStatus, findCa } from "./record.js";
@@ -20,12 +21,13 @@ export interface CaAccess {
   /** An ARN, an id, or `default`. */
   ca: string;
   context?: RequestContext | undefined;
+  itemKeys?: Access["itemKeys"];
 }
 
 /** Authorizes, and only then says whether the CA exists. */
-export function authorizeOnCa(call: Call, { action, ca, context }: CaAccess): Ca {
+export function authorizeOnCa(call: Call, { action, ca, context, itemKeys }: CaAccess): Ca {
   const resource = findCa(call.config, ca);
-  call.authorize({ action, resource, context });
+  call.authorize({ action, resource, context, itemKeys });
   if (!resource.ca || isGone(resource.ca, call.now)) throw caNotFound(resource.arn);
   return resource.ca;
 }

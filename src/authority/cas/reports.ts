@@ -9,8 +9,10 @@ import { gatewayRecord } from "../../identity/records.js";
 import { serialIn } from "../../store/certificate-keys.js";
 import { type StoredCertificate, searchCertificates } from "../../store/certificates.js";
 import type { Config } from "../../store/config.js";
+import { RECORDED_KEYS, recordedKeys } from "../certificates/recorded-keys.js";
 import { certificateArn } from "../certificates/replies.js";
 import { authorizeOnCa, authorizeOnLiveCa, wrongState } from "./lookup.js";
+import { findCa } from "./record.js";
 
 export type CaReport = typeof caReports.$inferSelect;
 
@@ -47,6 +49,7 @@ const COLUMNS = [
 type Row = Partial<Record<(typeof COLUMNS)[number], string>>;
 
 const ROWS_PER_QUERY = 1000;
+const READ_REPORT = "acm-pca:DescribeCertificateAuthorityAuditReport";
 
 export async function createReport(
   call: Call,
@@ -64,7 +67,7 @@ export async function createReport(
 }
 
 export async function findReport(call: Call, input: { ca: string; id: string }): Promise<CaReport> {
-  const ca = authorizeOnCa(call, { action: "acm-pca:DescribeCertificateAuthorityAuditReport", ca: input.ca });
+  const ca = authorizeOnCa(call, { action: READ_REPORT, ca: input.ca, itemKeys: RECORDED_KEYS });
   const [report] = await call.gateway.queries
     .select()
     .from(caReports)
@@ -89,16 +92,18 @@ function toRow(config: Config, stored: StoredCertificate, asOf: Date): Row {
   };
 }
 
-async function* pagesOf(
-  { gateway, config, now }: Call,
-  { caId, createdAt }: CaReport,
-): AsyncGenerator<Row[]> {
+async function* pagesOf(call: Call, { caId, createdAt }: CaReport): AsyncGenerator<Row[]> {
+  const { gateway, config, now } = call;
+  const resource = findCa(config, caId);
   const filter = { caIds: [caId], issuedBefore: new Date(createdAt.getTime() + 1) };
   let after: StoredCertificate | undefined;
   do {
     const page = { order: "newest", after, limit: ROWS_PER_QUERY } as const;
     const certificates = await searchCertificates(gateway.queries, filter, page, now);
-    if (certificates.length > 0) yield certificates.map((stored) => toRow(config, stored, createdAt));
+    const shown = certificates.filter((stored) =>
+      call.permits({ action: READ_REPORT, resource, context: recordedKeys(stored) }),
+    );
+    if (shown.length > 0) yield shown.map((stored) => toRow(config, stored, createdAt));
     after = certificates[ROWS_PER_QUERY - 1];
   } while (after);
 }

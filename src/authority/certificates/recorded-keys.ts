@@ -1,12 +1,19 @@
+import type { Identity } from "../../identity/caller.js";
+import { isAdminsBoundary, isDevice, refTo } from "../../identity/caller-as-holder.js";
 import type { HolderRef } from "../../identity/holders.js";
+import { holderRefsOf, resolveHolder } from "../../identity/holders.js";
+import { ACCESS_KEYS, ROLES, USERS } from "../../identity/records.js";
 import { canonicalKey, isKeyOf, type KeySource, type RequestContext } from "../../policy/index.js";
 import type { StoredCertificate } from "../../store/certificates.js";
+import type { Config } from "../../store/config.js";
 import { nameKeys } from "../../templates/index.js";
 
 type Recorded = Pick<StoredCertificate, "caller" | "issuance">;
 
 interface Issuance {
   context: RequestContext;
+  identity?: Identity;
+  /** 0.1.0 recorded none. */
   holders?: HolderRef[];
 }
 
@@ -31,7 +38,20 @@ export function recordedKeys(certificate: Recorded): RequestContext {
   return keys["pki:Names"] ? keys : Object.assign(keys, nameKeys(keys));
 }
 
-/** Those who held the credential that it was issued to. */
-export function recordedHolders(certificate: Recorded): HolderRef[] {
-  return issuanceOf(certificate).holders ?? [];
+/** Those who held the credential that it was issued to. Where that was not recorded, those who hold it now. */
+export function recordedHolders(config: Config, certificate: Recorded): HolderRef[] {
+  const { holders, identity, context } = issuanceOf(certificate);
+  if (holders) return holders;
+  if (identity?.type !== "user" && identity?.type !== "session") return [];
+
+  const isUser = identity.type === "user";
+  const held = isUser
+    ? [
+        ...holderRefsOf(config, USERS, identity.name),
+        ...holderRefsOf(config, ACCESS_KEYS, identity.accessKeyId ?? ""),
+      ]
+    : holderRefsOf(config, ROLES, identity.role);
+  const itself = refTo(identity, isUser ? String(context["aws:userid"]) : identity.roleId);
+  const boundary = resolveHolder(config, itself)?.policies.boundary;
+  return boundary && !isDevice(context) && isAdminsBoundary(boundary) ? [...held, itself] : held;
 }

@@ -150,9 +150,11 @@ export async function listCertificates(
 
   const items: Output<Api["listCertificates"]>["items"] = [];
   let after = readCursor(input.cursor);
-  const pageSoFar = (): Output<Api["listCertificates"]> => ({
+  // A cursor tells when its row expires, so it is that of a row that was shown, if possible.
+  let lastShown = after;
+  const pageUpTo = (row: CertificatePage["after"]): Output<Api["listCertificates"]> => ({
     items,
-    nextCursor: after && `${after.id}_${after.notAfter.getTime() / 1000}`,
+    nextCursor: row && `${row.id}_${row.notAfter.getTime() / 1000}`,
   });
   for (
     let examined = 0, limit = input.limit + 1;
@@ -162,12 +164,13 @@ export async function listCertificates(
     const rows = await searchCertificates(call.gateway.queries, filter, { order, after, limit }, now);
     for (const row of rows) {
       if (isShown(row)) {
-        if (items.length === input.limit) return pageSoFar();
+        if (items.length === input.limit) return pageUpTo(lastShown);
         items.push(summaryView(config, row, now));
+        lastShown = row;
       }
       after = row;
     }
     if (rows.length < limit) return { items };
   }
-  return pageSoFar();
+  return pageUpTo(items.length > 0 ? lastShown : after);
 }

@@ -64,7 +64,7 @@ export async function verifyClient(
       certificate: leaf,
       issuerArn: caArn(config, record.caId),
       templateArn,
-      holders: recordedHolders(record),
+      holders: recordedHolders(config, record),
     };
   }
 

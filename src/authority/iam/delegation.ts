@@ -3,7 +3,14 @@ import { canonicalJson } from "../../common/json.js";
 import type { CallFacts } from "../../core/checks.js";
 import type { ConfigEdit } from "../../core/edit.js";
 import { holdersOfEdits } from "../../identity/caller-as-holder.js";
-import { FORMER_ADMINS, type Holder, holdOn, type Standing } from "../../identity/holders.js";
+import {
+  FORMER_ADMINS,
+  type Holder,
+  holderRefsOf,
+  holdOn,
+  resolveHolders,
+  type Standing,
+} from "../../identity/holders.js";
 import {
   ACCESS_KEYS,
   GATEWAY,
@@ -12,6 +19,7 @@ import {
   POLICIES,
   type PrincipalRecord,
   ROLES,
+  requireEntry,
   USERS,
 } from "../../identity/records.js";
 import { isInTeam, whyNotInTeam } from "../../identity/team.js";
@@ -133,14 +141,20 @@ class TeamEdit {
   /** Once a stranger uses a team's group or policy, that team can no longer change it. */
   #borrowed(kind: Kind<Pick<Principal, "policies" | "groups">>, name: string): string | undefined {
     const [before, after] = [this.#before.get(kind, name)?.body, this.#after.get(kind, name)?.body];
-    const borrowed = (shared: Kind<unknown>, member: "policies" | "groups"): string | undefined => {
-      const taken = after?.[member]?.find((each) => {
-        const hold = holdOn(this.#before, shared, each);
-        return hold && !before?.[member]?.includes(each) && !this.#mayUse(hold.team);
-      });
-      return taken && `you cannot use the ${shared.id} ${quote(taken)}, which is another team's`;
+    const added = (member: "policies" | "groups"): string[] =>
+      (after?.[member] ?? []).filter((each) => !before?.[member]?.includes(each));
+    const isTaken = (shared: Kind<unknown>, each: string): boolean => {
+      const hold = holdOn(this.#before, shared, each);
+      return hold !== undefined && !this.#mayUse(hold.team);
     };
-    return borrowed(POLICIES, "policies") ?? borrowed(GROUPS, "groups");
+    const policy = added("policies").find((each) => isTaken(POLICIES, each));
+    if (policy) return `you cannot use the policy ${quote(policy)}, which is another team's`;
+    const group = added("groups").find(
+      (each) =>
+        isTaken(GROUPS, each) ||
+        this.#before.get(GROUPS, each)?.body.policies.some((name) => isTaken(POLICIES, name)),
+    );
+    return group && `you cannot use the group ${quote(group)}, which is another team's`;
   }
 
   /** It may use its own team's, and those of an admin whose team it is in. */
@@ -161,9 +175,12 @@ class TeamEdit {
 
   /** An admin without a boundary gives a group to a team by putting one of its users in it. */
   #foreignGroup(name: string): string | undefined {
-    const wasGiven =
-      !holdOn(this.#before, GROUPS, name) &&
-      membersOf(this.#before, name).some((member) => !holdOn(this.#before, USERS, member));
+    const config = this.#before;
+    const wasSavedFreely = (user: string): boolean => {
+      const { savedBy } = requireEntry(config, USERS, user);
+      return resolveHolders(config, holderRefsOf(config, USERS, user)).every(({ arn }) => arn !== savedBy);
+    };
+    const wasGiven = !holdOn(config, GROUPS, name) && membersOf(config, name).some(wasSavedFreely);
     return wasGiven ? undefined : this.#foreign(GROUPS, name);
   }
 

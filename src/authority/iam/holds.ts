@@ -75,12 +75,11 @@ function hold(edit: ConfigEdit, name: string, holders: readonly Holder[]): void 
 
 /** Disabling a key or revoking a role's sessions reveals no secret and grants nothing, so the holders stay. */
 function isNewContent({ base, config }: ConfigEdit, kind: Kind<unknown>, name: string): boolean {
-  const before = base.get(kind, name);
-  if (!before || kind === POLICIES) return true;
-  if (kind === ACCESS_KEYS) return false;
+  if (kind === ACCESS_KEYS) return !base.get(kind, name);
+  const [before, after] = [base, config].map((each) => each.get(ROLES, name)?.body);
   const content = (body: unknown): string =>
     canonicalJson({ ...(body as object), sessionsValidAfter: null, revokedThroughVersion: null });
-  return content(before.body) !== content(requireEntry(config, kind, name).body);
+  return kind !== ROLES || !before || content(before) !== content(after);
 }
 
 /**

@@ -87,7 +87,7 @@ function ledgerEntry(call: Call, clearance: Clearance, der: Buffer): SignedCerti
   const { draft, request } = proposal;
   grant.event.serial = clearance.recordKey ?? content.serial;
   // A certificate is a credential too: it can enrol, and join a network.
-  grant.event.detail.holders = refsTo(holdersOfCredentials(call.config, call.caller));
+  grant.event.detail.holders = refsTo(holdersOfCredentials(call.config, call.caller)) ?? [];
   return {
     event: grant.event,
     certificate: {

@@ -40,7 +40,7 @@ export async function admitDevice(call: Call, request: AdmissionRequest): Promis
 
   const access: Access = { action: "pki:JoinNetwork", resource, context: joinKeys(facts, keys) };
   const issuerArn = certificate ? caArn(config, certificate.caId) : "unknown";
-  const holders = certificate ? recordedHolders(certificate) : [];
+  const holders = certificate ? recordedHolders(config, certificate) : [];
   const device = deviceCaller(config, {
     network: objection ? undefined : network.name,
     issuerArn,

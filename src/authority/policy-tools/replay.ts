@@ -7,6 +7,7 @@ import { holderRefsOf, resolveHolders } from "../../identity/holders.js";
 import { policiesIn } from "../../identity/policies.js";
 import { keysReadBy } from "../../identity/policy-keys.js";
 import { ACCESS_KEYS, GROUPS, GUARDRAILS, iamArn, ROLES, USERS } from "../../identity/records.js";
+import { LISTING_ACTIONS } from "../../policy/catalogue/supplied-keys.js";
 import {
   type Action,
   canonicalKey,
@@ -59,7 +60,6 @@ interface Callers {
 }
 
 const JOIN: Action = "pki:JoinNetwork";
-const LISTING: readonly Action[] = ["pki:ListCertificates", "pki:RevokeCertificates", "pki:ListBatches"];
 /** The actions that a trust policy has a say in. */
 const ASSUMING = /^(sts:(AssumeRole|TagSession|SetSourceIdentity)|pki:AssumeRole)/;
 const CACHE = {
@@ -126,7 +126,7 @@ export class Replay {
       action,
       resource,
       context,
-      itemKeys: LISTING.includes(action) || forSomeItem || forEveryItem ? RECORDED_KEYS : undefined,
+      itemKeys: LISTING_ACTIONS.includes(action) || forSomeItem || forEveryItem ? RECORDED_KEYS : undefined,
       forEveryItem,
     };
     return {

@@ -61,6 +61,7 @@ const BY_ACTION: Partial<Record<Action, KeySource[]>> = {
   "pki:GenerateKey": ISSUING,
   "acm-pca:GetCertificate": ISSUED,
   "pki:ListCertificates": ISSUED,
+  "acm-pca:DescribeCertificateAuthorityAuditReport": ISSUED,
   "acm-pca:RevokeCertificate": [...ISSUED, "revocation"],
   "pki:RevokeCertificates": [...ISSUED, "revocation"],
   "pki:ReleaseCertificate": ISSUED,
@@ -96,6 +97,14 @@ const SOURCE_BY_KEY = new Map(
     names.map((name): [string, KeySource] => [name, source as KeySource]),
   ),
 );
+
+/** Each is authorized once without its items' keys, and then judges every item with them. */
+export const LISTING_ACTIONS: readonly Action[] = [
+  "pki:ListCertificates",
+  "pki:RevokeCertificates",
+  "pki:ListBatches",
+  "acm-pca:DescribeCertificateAuthorityAuditReport",
+];
 
 export function sourcesOf(action: Action): readonly KeySource[] {
   return SOURCES_BY_ACTION.get(action) ?? [];
