@@ -15,6 +15,7 @@ import { measureRsa } from "./rsa.js";
 import { measureScale } from "./scale.js";
 import { measureSda } from "./sda.js";
 import { measurePeers } from "./side-by-side.js";
+import { measureWhoCan } from "./who-can.js";
 import { measureWorkers } from "./workers.js";
 import { measureWorkloads } from "./workloads.js";
 
@@ -28,6 +29,7 @@ const SECTIONS: Record<string, () => Figure[] | Promise<Figure[]>> = {
   sda: measureSda,
   preview: measurePreview,
   proofs: measureProofs,
+  "who-can": measureWhoCan,
   crl: measureCrl,
   history: measureHistory,
   cli: measureCli,

@@ -16,7 +16,7 @@ export const ANY_CHARACTER = "\uffff";
 /** Whether the pattern matches every host that the wildcard name covers. "No" may also mean "not proven". */
 function matchesEveryHost(pattern: Glob, name: string): boolean {
   const singles = pattern.filter((token) => token === ANY_ONE).length;
-  if (singles > 0 && name.lastIndexOf("*") > 0) return false;
+  if (singles > 0 && !/^\*\.[^*]*$/.test(name)) return false;
   // Once a label is longer than all the `?` together, a `*` takes part of it, and would take any more.
   for (let length = 1; length <= Math.min(singles + 1, MAX_LABEL_LENGTH); length++) {
     if (!matchGlob(pattern, name.replaceAll("*", ANY_CHARACTER.repeat(length)))) return false;

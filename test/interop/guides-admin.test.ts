@@ -17,7 +17,7 @@ function folderWith(files) {
 
 describe("the guide to", () => {
   it.each([
-    { name: "policies-in-git", shows: /team-dns-names/ },
+    { name: "policies-in-git", shows: /ok +only user\/admin can get .*New for user\/dev/s },
     { name: "renew-automatically", shows: /fullchain.pem/ },
     { name: "create-cas", shows: /www.crt: OK/ },
     { name: "offline-root", shows: /app.crt: OK/ },

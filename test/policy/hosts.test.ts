@@ -38,6 +38,10 @@ describe("pki:HostNames", () => {
     expect(decide([allow(ISSUE), ...denies], hosts("*.example.com"))).toBe("explicitDeny");
   });
 
+  it("does not allow a partial wildcard for its longer hosts alone", () => {
+    expect(allows(on("ForAllValues:StringLike", "?*?.b"), hosts("*a.b"))).toBe(false);
+  });
+
   it("agrees with trying every host that a wildcard covers", () => {
     const text = (...units) => fc.string({ unit: fc.constantFrom(...units), minLength: 1, maxLength: 4 });
     // "c" stands for the letters that no pattern has.

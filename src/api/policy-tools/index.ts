@@ -16,7 +16,7 @@ import {
 } from "../shared.js";
 import { planEndpoints, refusalSchema } from "./plans.js";
 import { proofEndpoints } from "./proofs.js";
-import { newAccessSchema, reachEndpoints } from "./reach.js";
+import { newAccessSchema, principalSchema, reachEndpoints } from "./reach.js";
 
 const MAX_TEXT_LENGTH = 1024 * 1024;
 // Escaping the text as a JSON string makes it longer.
@@ -25,7 +25,6 @@ const MAX_BODY_WITH_TEXT = 3 * MAX_TEXT_LENGTH;
 const policyText = z.string().max(MAX_TEXT_LENGTH).describe("A policy document as it was typed");
 const policyKind = z.enum(["identity", "resource", "trust"]).default("identity");
 const version = z.int32().min(1).max(1e9);
-const principal = z.string().regex(/^(user|role)\/[\w+=,.@-]{1,128}$/, "must be user/NAME or role/NAME");
 const holder = z
   .string()
   .regex(
@@ -165,7 +164,7 @@ export const policyToolEndpoints = {
     fileMember: "csr",
     maxBodyBytes: MAX_BODY_WITH_TEXT,
     input: z.strictObject({
-      principal,
+      principal: principalSchema,
       ...certificateOptions,
       ca: caReferenceSchema.optional(),
       signingAlgorithm: z.enum(SIGNING_ALGORITHMS).optional(),
@@ -199,7 +198,7 @@ export const policyToolEndpoints = {
     summary: "See which users and roles may issue from which templates, on one CA",
     input: z.strictObject({
       ca: caReferenceSchema.optional(),
-      principal: principal.optional().describe("Only this row"),
+      principal: principalSchema.optional().describe("Only this row"),
       template: z
         .string()
         .max(300)

@@ -1,9 +1,14 @@
 import { z } from "zod";
 import { decisionSchema } from "../../policy/index.js";
 import { endpoint } from "../endpoint.js";
-import { contextSchema } from "../iam/policies.js";
+import { contextSchema, documentSchema } from "../iam/policies.js";
+import { timeSchema } from "../shared.js";
 
 const name = z.string().trim().min(1).max(2048);
+
+export const principalSchema = z
+  .string()
+  .regex(/^(user|role)\/[\w+=,.@-]{1,128}$/, "must be user/NAME or role/NAME");
 
 const targetFields = {
   host: name.optional().describe("A host, or *.DOMAIN for any host under it"),
@@ -103,6 +108,24 @@ export const reachEndpoints = {
       withheld: z
         .boolean()
         .describe("Some principals, CAs or templates were left out, as you may not read them"),
+    }),
+  }),
+  suggestPolicy: endpoint({
+    method: "POST",
+    path: "/v1/policy-suggestions",
+    summary:
+      "Draft the tightest readable policy that covers a user's or role's recorded requests; nothing is saved",
+    input: z.strictObject({ principal: principalSchema, since: timeSchema.optional() }),
+    output: z.object({
+      document: documentSchema.optional().describe("Absent if it has made no request that needs a policy"),
+      examined: z.int(),
+      complete: z.boolean().describe("False if a limit of time or size left older requests out"),
+      takesAway: z
+        .array(z.object({ action: z.string(), wholly: z.boolean(), example: requestSchema.optional() }))
+        .describe("What it would lose, with the draft as its only identity policy"),
+      widens: z
+        .array(z.object({ action: z.string(), example: requestSchema.optional() }))
+        .describe("What the draft may allow that is denied today"),
     }),
   }),
 };

@@ -5,6 +5,7 @@ import { writeLine } from "../terminal.js";
 import type { CheckFlags } from "./check.js";
 import type { CompareFlags } from "./compare.js";
 import { addHistoryCommands } from "./history.js";
+import { addSuggestCommand } from "./suggest.js";
 import { addTrialCommands } from "./trials.js";
 import { addWhoCanCommand } from "./who-can.js";
 
@@ -56,6 +57,7 @@ export function addPolicyToolCommands(program: Command): void {
       writeLine(JSON.stringify(policyJsonSchema(kind), null, 2));
     });
   addWhoCanCommand(policy);
+  addSuggestCommand(policy);
   addTrialCommands(policy);
   addHistoryCommands(policy);
 }

@@ -2,8 +2,18 @@ import type { AssertionResult, Issuer, NewAccess } from "../../api/policy-tools/
 
 export const shortArn = (arn: string): string => arn.replace(/^arn:(?:[^:]*:){4}/, "");
 
+export const asPrincipal = (reference: string): string =>
+  reference.includes("/") ? reference : `user/${reference}`;
+
 function keyLines(context: Record<string, unknown>, indent: string): string[] {
   return Object.entries(context).map(([key, value]) => `${indent}${key}: ${JSON.stringify(value)}`);
+}
+
+export function requestLines(
+  title: string,
+  { action, resource, context }: NewAccess["gains"][number]["example"],
+): string[] {
+  return [`${title} ${action} on ${resource}`, ...keyLines(context, "  ")];
 }
 
 export function issuerLines({ arn, example, statements, assumableBy }: Issuer): string[] {
@@ -20,10 +30,9 @@ export function issuerLines({ arn, example, statements, assumableBy }: Issuer): 
 
 export function newAccessLines({ result, gains, reason }: NewAccess): string[] {
   if (result === "noNewAccess") return ["Grants nothing new"];
-  const shown = gains.flatMap(({ principal, example }) => [
-    `New for ${shortArn(principal)}, for example: ${example.action} on ${example.resource}`,
-    ...keyLines(example.context, "  "),
-  ]);
+  const shown = gains.flatMap(({ principal, example }) =>
+    requestLines(`New for ${shortArn(principal)}, for example:`, example),
+  );
   const doubt = gains.length > 0 ? "It may grant more" : "Whether it grants anything new is unknown";
   return reason === undefined ? shown : [...shown, `${doubt}. ${reason}`];
 }

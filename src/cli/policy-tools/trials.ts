@@ -10,15 +10,12 @@ import { COPY_CN_HELP, csrAndNames } from "../issuance/given-csr.js";
 import { addNameOptions, type NameOptions } from "../issuance/local-key.js";
 import { print, table } from "../output.js";
 import { readPolicyFile, readPolicyText } from "../policy-file.js";
-import { newAccessLines, shortArn } from "./proof-text.js";
+import { asPrincipal, newAccessLines, shortArn } from "./proof-text.js";
 import { counted, printableLines } from "./text.js";
 
 type Api = typeof policyToolEndpoints;
 type Preview = Output<Api["previewPolicy"]>;
 type AccessTable = Output<Api["getAccessTable"]>;
-
-const asPrincipal = (reference: string): string =>
-  reference.includes("/") ? reference : `user/${reference}`;
 
 function describeChanges(title: string, listed: Preview["newlyDenied"], total: number): string[] {
   const shown = listed.flatMap(({ at, caller, action, resource, names, after }) => [

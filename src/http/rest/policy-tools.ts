@@ -7,6 +7,7 @@ import { applyConfiguration, planConfiguration } from "../../authority/policy-to
 import { previewPolicy } from "../../authority/policy-tools/preview.js";
 import { whoCan } from "../../authority/policy-tools/proofs/who-can.js";
 import { simulateIssuance } from "../../authority/policy-tools/simulation.js";
+import { suggestPolicy } from "../../authority/policy-tools/suggestion/suggest.js";
 import { policyJsonSchema } from "../../policy/index.js";
 import { conditionalRoute } from "./iam/policy-preconditions.js";
 import { openRoute, type Route, route } from "./route.js";
@@ -20,6 +21,7 @@ export const policyToolRoutes: Route[] = [
   route(api.simulateIssuance, simulateIssuance),
   route(api.comparePolicies, comparePolicies),
   route(api.whoCan, whoCan),
+  route(api.suggestPolicy, suggestPolicy),
   route(api.getAccessTable, getAccessTable),
   route(api.listPolicyVersions, history.listPolicyVersions),
   route(api.diffPolicy, history.diffPolicy),

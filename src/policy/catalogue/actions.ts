@@ -80,6 +80,7 @@ const TABLE = {
   "pki:PreviewPolicy": ["policy", "Replay recorded requests against a proposed policy"],
   "pki:SimulatePolicy": ["*", "Evaluate a made-up request"],
   "pki:ComparePolicies": ["*", "Prove that one set of documents allows no more than another"],
+  "pki:SuggestPolicy": ["*", "Draft a policy from a principal's recorded requests"],
   "pki:WhoCan": ["*", "Prove who could get a certificate for a name"],
   "pki:GetAccessTable": ["*", "See who may use which template"],
   "pki:GetTemplate": ["template", "Read a template"],

@@ -34,7 +34,8 @@ function everyHostMachine(pattern: Glob): Machine {
   const plain = globMachine(pattern);
   const lengths = Array.from({ length: Math.min(singles + 1, MAX_LABEL_LENGTH) }, (_, index) => index + 1);
   const machines = lengths.map((length) => withLabelsOf(length, plain));
-  if (singles > 0) machines.push(complement(globMachine([ANY_ONE, ANY_RUN, "*", ANY_RUN])));
+  if (singles > 0)
+    machines.push(globMachine(["*.", ANY_RUN]), complement(globMachine([ANY_ONE, ANY_RUN, "*", ANY_RUN])));
   return intersection(machines);
 }
 
