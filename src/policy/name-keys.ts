@@ -48,13 +48,13 @@ export function nameKeys(keys: Keys): Record<string, string[]> {
     if (OPAQUE_TYPES.includes(type)) names.push(`${type.toLowerCase()}:`);
   }
 
-  const hosts = [...listOf(keys["pki:DnsNames"])];
+  const hosts = new Set(listOf(keys["pki:DnsNames"]));
   for (const commonName of listOf(keys["pki:CommonName"])) {
     const host = commonNameAsHost(commonName);
-    if (host !== undefined && !hosts.includes(host)) hosts.push(host);
+    if (host !== undefined) hosts.add(host);
   }
   // ForAllValues would hold for an empty list.
   const result: Record<string, string[]> = { "pki:Names": names.length > 0 ? names : ["none:"] };
-  if (hosts.length > 0) result["pki:HostNames"] = hosts;
+  if (hosts.size > 0) result["pki:HostNames"] = [...hosts];
   return result;
 }

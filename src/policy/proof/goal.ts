@@ -82,6 +82,19 @@ function* allowedBy(side: Side, query: Query, encoder: Encoder): Work<Formula> {
   ]);
 }
 
+const compiled = new WeakMap<object, Statement>();
+
+function statementOf(requirement: Extract<Requirement, { condition: unknown }>): Statement {
+  const Effect = requirement.evenInDoubt ? "Deny" : "Allow";
+  // With no Version, `${` is plain text.
+  const document = { Statement: { Effect, Action: "*", Resource: "*", Condition: requirement.condition } };
+  const statement =
+    compiled.get(requirement) ??
+    (compilePolicy(document, { name: "requirement" }).statements[0] as Statement);
+  compiled.set(requirement, statement);
+  return statement;
+}
+
 function meets(requirement: Requirement, view: View, encoder: Encoder): Formula {
   const { formulas } = encoder;
   const meetsPart = (part: Requirement): Formula => meets(part, view, encoder);
@@ -93,11 +106,7 @@ function meets(requirement: Requirement, view: View, encoder: Encoder): Formula 
     // As in a Deny, so that one value of a repeated attribute is enough.
     return encoder.condition(someValueLike(key, hasValueLike, inAnyCase), "Deny", view);
   }
-  const Effect = requirement.evenInDoubt ? "Deny" : "Allow";
-  // With no Version, `${` is plain text.
-  const document = { Statement: { Effect, Action: "*", Resource: "*", Condition: requirement.condition } };
-  const [statement] = compilePolicy(document, { name: "requirement" }).statements;
-  return encoder.statement(statement as Statement, view);
+  return encoder.statement(statementOf(requirement), view);
 }
 
 export interface Goal {

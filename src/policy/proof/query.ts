@@ -37,8 +37,8 @@ export type ConditionBlock = Readonly<Record<string, Readonly<Record<string, str
 export type Requirement =
   /** Holds as it would in an Allow or, with `evenInDoubt`, as in a Deny. */
   | { condition: ConditionBlock; evenInDoubt?: boolean | undefined }
-  /** Some value of the key matches the pattern, in which `${*}` and `${?}` are those characters. Not for pki:HostNames. */
-  | { key: string; hasValueLike: string; inAnyCase?: boolean | undefined }
+  /** Some value of the key matches one of the patterns, in which `${*}` and `${?}` are those characters. Not for pki:HostNames. */
+  | { key: string; hasValueLike: readonly string[]; inAnyCase?: boolean | undefined }
   | { allOf: readonly Requirement[] }
   | { anyOf: readonly Requirement[] }
   | { not: Requirement };

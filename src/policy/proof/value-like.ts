@@ -16,12 +16,12 @@ const LIKE_IN_ANY_CASE: Operator = {
   },
 };
 
-export function someValueLike(key: string, pattern: string, inAnyCase: boolean): Condition {
+export function someValueLike(key: string, patterns: readonly string[], inAnyCase: boolean): Condition {
   const operator = inAnyCase ? LIKE_IN_ANY_CASE : LIKE;
   return new Condition({
     operator,
     name: key,
-    values: [{ value: pattern, path: [] }],
+    values: patterns.map((value) => ({ value, path: [] })),
     path: [],
     hasVariables: true,
   });

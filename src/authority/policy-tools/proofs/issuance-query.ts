@@ -38,13 +38,15 @@ function certainConstraintOn(key: string): KeyConstraint | undefined {
   return usual && { shape: usual.shape, values: usual.values, form: hasCertainForm ? usual.form : undefined };
 }
 
+const PRESENCE = ALWAYS_PRESENT.map((key): [string, Requirement] => [key, hasKey(key)]);
+
 function factsAbout(keys: ReadonlySet<string>, now: Date): Requirement[] {
   const atLeast = (operator: string, key: string, value: string): [string, Requirement] => [
     key,
     { condition: { [`${operator}GreaterThanEquals`]: { [key]: value } } },
   ];
   const facts = [
-    ...ALWAYS_PRESENT.map((key): [string, Requirement] => [key, hasKey(key)]),
+    ...PRESENCE,
     atLeast("Numeric", "pki:ValidityDays", "1"),
     atLeast("Date", "aws:CurrentTime", formatTime(now)),
     atLeast("Date", "aws:EpochTime", formatTime(now)),

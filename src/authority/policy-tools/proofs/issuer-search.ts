@@ -15,7 +15,7 @@ import { draftOf, plainRequest, requestWith } from "./example-request.js";
 import { decideByKnownKeys, ISSUE, issuanceQuery, keysFixedBy } from "./issuance-query.js";
 import { describesCaller, guisesAt, type Principal, sidesOf } from "./principals.js";
 import { keysReadOn, type Prover } from "./prover.js";
-import { bears, type Carrier, marksOn, type Quarry } from "./targets.js";
+import { bears, type Carrier, markInNames, marksOn, type Quarry } from "./targets.js";
 
 /** Where certificates could come from. */
 export interface Estate {
@@ -113,7 +113,10 @@ export class IssuerSearch {
   *#isOpen(place: Place): Work<boolean> {
     const known: RequestContext = this.#quarry.needsCa ? { "pki:IsCa": "true" } : {};
     if (!this.#mayAllow(place, known)) return false;
-    return (yield* this.#prover.ask(this.#query(place, this.#quarry.carriers, known))).result !== "none";
+    const query = this.#query(place, this.#quarry.carriers, known);
+    const mark = place.keys.has("pki:names") ? markInNames(this.#quarry) : undefined;
+    if (mark && (yield* this.#prover.ask({ ...query, requires: [mark] })).result === "none") return false;
+    return (yield* this.#prover.ask(query)).result !== "none";
   }
 
   #mayAllow(place: Place, known: RequestContext): boolean {

@@ -36,14 +36,16 @@ const sampleOf = (pattern: string): string => pattern.replaceAll("*", "example")
 
 function marksOf(patterns: Record<string, string>): Carrier["marks"] {
   return Object.fromEntries(
-    Object.entries(patterns).map(([key, hasValueLike]) => [key, { key, hasValueLike }]),
+    Object.entries(patterns).map(([key, pattern]) => [key, { key, hasValueLike: [pattern] }]),
   );
 }
 
 function inCommonName(pattern: string, hostMark: Requirement, sample: string): Carrier {
   // A client ignores the case, and a dot at the end.
   const spelt = (key: string, kind: string): Requirement => ({
-    anyOf: [pattern, `${pattern}.`].map((each) => ({ key, hasValueLike: kind + each, inAnyCase: true })),
+    key,
+    hasValueLike: [kind + pattern, `${kind}${pattern}.`],
+    inAnyCase: true,
   });
   return {
     marks: {
@@ -96,7 +98,7 @@ function carriersOfMailbox(email: string): Carrier[] {
   const { "pki:SanTypes": _, ...marks } = inSan.marks;
   const key = "pki:Subject/emailAddress";
   const inSubject = {
-    marks: { ...marks, [key]: { key, hasValueLike: withWildcards(email), inAnyCase: true } },
+    marks: { ...marks, [key]: { key, hasValueLike: [withWildcards(email)], inAnyCase: true } },
     samples: [{ subject: [`emailAddress=${sampleOf(email)}`] }],
   };
   // As a SmtpUTF8Mailbox.
@@ -148,6 +150,14 @@ export function marksOn(keys: ReadonlySet<string>, { marks }: Carrier): Requirem
   return {
     allOf: Object.entries(marks).flatMap(([key, mark]) => (keys.has(canonicalKey(key)) ? [mark] : [])),
   };
+}
+
+/** One test that every carrier passes. Most who cannot get the quarry fail it, which is quicker to prove. */
+export function markInNames({ carriers }: Quarry): Requirement | undefined {
+  const marks = carriers.map(({ marks }) => marks["pki:Names"]);
+  const patterns = marks.map((mark) => (mark && "hasValueLike" in mark ? mark.hasValueLike : undefined));
+  if (patterns.includes(undefined)) return undefined;
+  return { key: "pki:Names", hasValueLike: patterns.flatMap((each) => each ?? []), inAnyCase: true };
 }
 
 /** Whether a certificate with these keys has what is looked for. */

@@ -21,6 +21,8 @@ export interface Pattern {
   isWithinGlob?: boolean;
   /** Every member matches `glob`, or is a wildcard name for a host that does. */
   reachesGlob?: boolean;
+  /** Every member matches `glob` once both are in lower case. */
+  isWithinGlobInAnyCase?: boolean;
 }
 
 /** A value must be in one of the patterns, or in none. */
@@ -125,6 +127,7 @@ export function patternOf(glob: Glob, matching: Matching): Pattern | undefined {
     isWithinGlob:
       isText && !ignoresCase(operator) && (!countsDoubt || (type === "String" && key === NAMES_KEY)),
     reachesGlob: type === "String" && !ignoresCase(operator),
+    isWithinGlobInAnyCase: ignoresCase(operator) && key !== HOST_NAMES_KEY,
   };
 }
 
@@ -137,8 +140,11 @@ function endingOf({ glob }: Pattern): string {
 
 /** Whether no value is in both, going by how they end. That settles most pairs of names. */
 export function endApart(left: Pattern, right: Pattern): boolean {
-  if (!left.isWithinGlob || !(right.isWithinGlob || right.reachesGlob)) return false;
+  if (!left.isWithinGlob) return false;
   const [leftEnding, rightEnding] = [endingOf(left), endingOf(right)];
+  // `endingOf` folds only ASCII.
+  const isFolded = right.isWithinGlobInAnyCase && /^[ -~]*$/.test(leftEnding + rightEnding);
+  if (!(right.isWithinGlob || right.reachesGlob || isFolded)) return false;
   return !leftEnding.endsWith(rightEnding) && !rightEnding.endsWith(leftEnding);
 }
 
