@@ -3,7 +3,7 @@ import { ACTIONS, canonicalKey, compilePolicy, isKeyOf, supplies } from "../../.
 import type { Side } from "../../../policy/proof/index.js";
 import { describesCaller } from "./principals.js";
 
-/** Every certificate has these. */
+/** Every draft has these. An imported certificate may lack all but its names. */
 export const CERTIFICATE_KEYS: readonly string[] = [
   ...["acm-pca:TemplateArn", "pki:Passthrough", "pki:IsCa", "pki:Names", "pki:KeyAlgorithm", "pki:KeySize"],
   ...["pki:ValidityDays", "pki:BackdateMinutes"],
@@ -18,9 +18,10 @@ export function realRequests(keys: readonly string[]): Side {
     if (!keyInfo(key) || describesCaller(key) || isKeyOf(["origin"], key)) return [];
     const suppliers = ACTIONS.map(({ name }) => name).filter((action) => supplies(action, key));
     const isAlways = CERTIFICATE_KEYS.some((name) => canonicalKey(name) === key);
+    const demanders = key === "pki:names" ? suppliers : ["acm-pca:IssueCertificate", "pki:GenerateKey"];
     return [
       { NotAction: suppliers, Condition: { Null: { [key]: "false" } } },
-      ...(isAlways ? [{ Action: suppliers, Condition: { Null: { [key]: "true" } } }] : []),
+      ...(isAlways ? [{ Action: demanders, Condition: { Null: { [key]: "true" } } }] : []),
     ];
   });
   const Statement = [
