@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
+import { checkIndex } from "../../src/cli/cas/history.js";
 import { readIndex, readIndexLine } from "../../src/cli/cas/index-file.js";
 import { findIssued } from "../../src/cli/cas/issued-files.js";
 import { GatewayError } from "../../src/common/errors.js";
@@ -81,6 +82,15 @@ describe("an index", () => {
     { form: "spaces for tabs", content: text.replaceAll("\t", "    ") },
   ])("is read as $form", async ({ content }) => {
     expect(await all(readIndex(saved(content)))).toEqual(Array(3000).fill(LISTED));
+  });
+
+  it("that is empty is refused, unless the CA has issued nothing", async () => {
+    const old = offlineCa();
+    const [ca] = readCertificates(old.certificate, "ca");
+    const check = (certificate) => checkIndex(ca, { index: saved(""), issued: [saved(certificate)] });
+    await expect(check(old.certificate)).resolves.toBeUndefined();
+    const { certificate } = offlineCa({ subject: "/CN=Below", issuer: old });
+    await expect(check(certificate)).rejects.toMatchObject({ code: "index_mismatch" });
   });
 
   it("names the line at fault", async () => {

@@ -101,7 +101,8 @@ export async function checkIndex(ca: Certificate, { index, issued }: HistoryFlag
     lines++;
     if (expiries?.get(serial) === notAfter) agreeing++;
   }
-  if (!expiries || lines === 0 || agreeing > 0) return;
+  const isUnused = lines === 0 && expiries?.size === 0;
+  if (!expiries || isUnused || agreeing > 0) return;
   const detail =
     expiries.size === 0
       ? `This CA signed no certificate in ${issued.join(", ")}`
