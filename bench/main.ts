@@ -4,6 +4,7 @@ import { removeScratchFolders } from "../test/support/scratch.js";
 import { measureAdmission } from "./admission.js";
 import { measureBatches } from "./batches.js";
 import { measureCli } from "./cli.js";
+import { measureCms } from "./cms.js";
 import { measureCrl } from "./crl.js";
 import type { Figure } from "./figure.js";
 import { measureHistory } from "./history.js";
@@ -33,6 +34,7 @@ const SECTIONS: Record<string, () => Figure[] | Promise<Figure[]>> = {
   crl: measureCrl,
   history: measureHistory,
   cli: measureCli,
+  cms: measureCms,
   workers: measureWorkers,
   scale: measureScale,
   memory: measureMemory,

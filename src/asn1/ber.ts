@@ -6,8 +6,8 @@ import { MAX_DER_DEPTH } from "./values.js";
 
 /** Room for a CRL of 100,000 entries. */
 const MAX_DEFINITE_VALUES = 1_000_000;
-/** Rewriting takes memory for each value. Room for 32 MiB sent in pieces of 512 bytes. */
-const MAX_STREAMED_VALUES = 100_000;
+/** Rewriting takes memory for each value. */
+export const MAX_STREAMED_VALUES = 100_000;
 
 /** A refusal that reading the same bytes as BER would not cure. */
 class LimitError extends DerError {}
@@ -63,17 +63,18 @@ class LengthRewriter {
   /** Copies the value that must end by `limit`, and gives its new size. */
   #copyValue(limit: number, depth: number): number {
     checkLimits(depth, ++this.#values, MAX_STREAMED_VALUES);
-    const identifier = this.#readIdentifier(limit);
-    const stated = this.#readLength(limit);
+    const header = readBerHeader(this.#source.subarray(this.#position, limit));
+    const identifier = this.#take(header.size, limit).subarray(0, header.identifierSize);
+    const stated = header.length;
+    if ((stated ?? 0) > limit - this.#position) throw new DerError("the data is cut short");
     const lengthSlot = this.#output.push(identifier, identifier) - 1;
 
     let length = 0;
-    if (!((identifier[0] as number) & CONSTRUCTED)) {
-      if (stated === undefined) throw new DerError("a simple value has an indefinite length");
+    if (stated === undefined) {
+      while (!this.#skipEndMarker(limit)) length += this.#copyValue(limit, depth + 1);
+    } else if (!(header.tag & CONSTRUCTED)) {
       length = stated;
       this.#output.push(this.#take(stated, limit));
-    } else if (stated === undefined) {
-      while (!this.#skipEndMarker(limit)) length += this.#copyValue(limit, depth + 1);
     } else {
       const end = this.#position + stated;
       while (this.#position < end) length += this.#copyValue(end, depth + 1);
@@ -89,29 +90,6 @@ class LengthRewriter {
     return this.#source.subarray(this.#position - count, this.#position);
   }
 
-  #nextOctet(limit: number): number {
-    if (this.#position >= limit) throw new DerError("the data is cut short");
-    return this.#source[this.#position++] as number;
-  }
-
-  // X.690 §8.1.2. The strict reader checks the tag number later.
-  #readIdentifier(limit: number): Buffer {
-    const start = this.#position;
-    let hasMore = (this.#nextOctet(limit) & HIGH_TAG) === HIGH_TAG;
-    while (hasMore) hasMore = this.#nextOctet(limit) >= 0x80;
-    return this.#source.subarray(start, this.#position);
-  }
-
-  // X.690 §8.1.3. Undefined stands for the indefinite form.
-  #readLength(limit: number): number | undefined {
-    const first = this.#nextOctet(limit);
-    if (first === 0x80) return undefined;
-    const length =
-      first < 0x80 ? first : this.#take(first & 0x7f, limit).reduce((sum, octet) => sum * 256 + octet, 0);
-    if (length > limit - this.#position) throw new DerError("the data is cut short");
-    return length;
-  }
-
   #skipEndMarker(limit: number): boolean {
     const isMarker = this.#source[this.#position] === 0 && this.#source[this.#position + 1] === 0;
     if (isMarker) this.#take(2, limit);
@@ -119,7 +97,39 @@ class LengthRewriter {
   }
 }
 
-function encodeLength(length: number): Uint8Array {
+export interface BerHeader {
+  /** The first identifier octet. */
+  readonly tag: number;
+  readonly identifierSize: number;
+  readonly size: number;
+  /** Undefined for the indefinite form. */
+  readonly length: number | undefined;
+}
+
+/** The longest tag that the strict reader takes, and the longest length there can be. */
+export const MAX_BER_HEADER_BYTES = 6 + 128;
+
+/** The tag and length at the start of `bytes` (X.690 §8.1.2, §8.1.3). The strict reader checks the tag number later. */
+export function readBerHeader(bytes: Uint8Array): BerHeader {
+  let size = 0;
+  const nextOctet = (): number => {
+    if (size >= bytes.length) throw new DerError("the data is cut short");
+    return bytes[size++] as number;
+  };
+  const tag = nextOctet();
+  for (let hasMore = (tag & HIGH_TAG) === HIGH_TAG; hasMore; ) hasMore = nextOctet() >= 0x80;
+  const identifierSize = size;
+  const first = nextOctet();
+  if (first === 0x80) {
+    if (!(tag & CONSTRUCTED)) throw new DerError("a simple value has an indefinite length");
+    return { tag, identifierSize, size, length: undefined };
+  }
+  let length = first < 0x80 ? first : 0;
+  for (let left = first - 0x80; left > 0; left--) length = length * 256 + nextOctet();
+  return { tag, identifierSize, size, length };
+}
+
+export function encodeLength(length: number): Uint8Array {
   const octets: number[] = [];
   for (let rest = length; rest > 0; rest >>>= 8) octets.unshift(rest & 0xff);
   return length < 0x80 ? Uint8Array.of(length) : Uint8Array.of(0x80 | octets.length, ...octets);

@@ -28,6 +28,20 @@ export async function readTextFile(path: string): Promise<string> {
   return decodeText(await readInputFile(path), path);
 }
 
+/** Spaces and quotes may belong to a passphrase, so only an env file's line ending is dropped. */
+function passphraseSetting(): string | undefined {
+  const passphrase = process.env.CERTGATE_KEY_PASSPHRASE?.replace(/[\r\n]+$/, "");
+  if (passphrase && isInQuotes(passphrase))
+    remark("Warning: the quotes around CERTGATE_KEY_PASSPHRASE are taken as part of the passphrase");
+  return passphrase;
+}
+
+/** The first line of the file; without one, CERTGATE_KEY_PASSPHRASE. */
+export async function readPassphrase(path: string | undefined): Promise<string | undefined> {
+  if (path === undefined) return passphraseSetting();
+  return (await readTextFile(path)).split(/[\r\n]/, 1)[0];
+}
+
 export async function readJsonFile(path: string): Promise<Record<string, unknown>> {
   return jsonObjectIn(await readTextFile(path), path);
 }

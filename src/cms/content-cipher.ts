@@ -1,5 +1,5 @@
-import { Buffer } from "node:buffer";
-import { randomBytes, webcrypto } from "node:crypto";
+import type { Buffer } from "node:buffer";
+import { type CipherGCMTypes, createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import type { DerElement } from "../asn1/reader.js";
 import { DerError, Tag } from "../asn1/tags.js";
 import { readOid, readSmallInteger } from "../asn1/values.js";
@@ -7,7 +7,7 @@ import * as der from "../asn1/writer.js";
 import { unsupported } from "./message.js";
 
 // RFC 3565 §4.1, RFC 5084 §3.2
-const CIPHERS = {
+export const CIPHERS = {
   "aes-256-gcm": { oid: "2.16.840.1.101.3.4.1.46", mode: "AES-GCM", keyBytes: 32 },
   "aes-192-gcm": { oid: "2.16.840.1.101.3.4.1.26", mode: "AES-GCM", keyBytes: 24 },
   "aes-128-gcm": { oid: "2.16.840.1.101.3.4.1.6", mode: "AES-GCM", keyBytes: 16 },
@@ -61,19 +61,33 @@ export function readCipher(identifier: DerElement): ContentCipher {
 
 export interface CipherInput {
   readonly key: Uint8Array;
-  /** When decrypting GCM, the ciphertext followed by its tag; encrypting gives the same. */
-  readonly data: Uint8Array;
   readonly additionalData: Uint8Array | undefined;
 }
 
-/** WebCrypto releases no plaintext until the tag or padding has been checked. */
-export async function runCipher(
-  operation: "encrypt" | "decrypt",
+export interface Encryption {
+  update(chunk: Uint8Array): Buffer;
+  final(): Buffer;
+  /** Only for GCM, and after `final`. */
+  getAuthTag?(): Buffer;
+}
+
+export function startEncryption(
   { name, iv, tagBytes }: ContentCipher,
-  { key, data, additionalData }: CipherInput,
-): Promise<Buffer> {
-  const { mode } = CIPHERS[name];
-  const imported = await webcrypto.subtle.importKey("raw", key, mode, false, [operation]);
-  const gcm = tagBytes ? { tagLength: tagBytes * 8, ...(additionalData && { additionalData }) } : {};
-  return Buffer.from(await webcrypto.subtle[operation]({ name: mode, iv, ...gcm }, imported, data));
+  { key, additionalData }: CipherInput,
+): Encryption {
+  if (!tagBytes) return createCipheriv(name, key, iv);
+  const cipher = createCipheriv(name as CipherGCMTypes, key, iv, { authTagLength: tagBytes });
+  return additionalData ? cipher.setAAD(additionalData) : cipher;
+}
+
+/** What `update` gives is not to be trusted, or shown, until `final` has checked the tag or the padding. */
+export function startDecryption(
+  { name, iv }: ContentCipher,
+  { key, additionalData, tag }: CipherInput & { readonly tag: Buffer | undefined },
+): Pick<Encryption, "update" | "final"> {
+  if (!tag) return createDecipheriv(name, key, iv);
+  const decipher = createDecipheriv(name as CipherGCMTypes, key, iv, { authTagLength: tag.length });
+  decipher.setAuthTag(tag);
+  if (additionalData) decipher.setAAD(additionalData);
+  return decipher;
 }

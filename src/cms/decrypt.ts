@@ -1,15 +1,17 @@
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import { type KeyObject, randomBytes } from "node:crypto";
 import { readOctets } from "../asn1/ber.js";
 import type { DerElement } from "../asn1/reader.js";
-import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
+import { constructedTag, DerError, Tag } from "../asn1/tags.js";
 import { readOid } from "../asn1/values.js";
-import { badInput } from "../common/errors.js";
+import { badInput, type GatewayError } from "../common/errors.js";
 import type { Certificate } from "../x509/certificate.js";
 import { describeCertificate } from "../x509/path-rules.js";
 import { publicKeyOf } from "../x509/public-key.js";
 import { asAttributeSet, findAttribute, readAttributes } from "./attributes.js";
-import { type ContentCipher, readCipher, runCipher } from "./content-cipher.js";
+import { sizeOf } from "./byte-stream.js";
+import { collect, type Source } from "./content.js";
+import { type ContentCipher, readCipher, startDecryption } from "./content-cipher.js";
 import { MAX_RECIPIENTS } from "./encrypt.js";
 import { describeId, identifies } from "./identifier.js";
 import { readAgreedKeys } from "./key-agreement.js";
@@ -22,6 +24,8 @@ import {
   readMessage,
   refusingMalformed,
 } from "./message.js";
+import { openMessage, sourceOf } from "./open.js";
+import { pinned } from "./pinned.js";
 import { checkKeyMatches } from "./sign.js";
 
 export interface DecryptOptions {
@@ -42,17 +46,27 @@ interface Envelope {
   readonly keys: readonly EncryptedKey[];
   readonly contentType: string;
   readonly cipher: ContentCipher;
-  /** The ciphertext, followed by the tag if there is one. */
-  readonly data: Buffer;
+  readonly tag: Buffer | undefined;
   readonly additionalData: Buffer | undefined;
 }
 
 /** Opens EnvelopedData or AuthEnvelopedData. It gives all of the content or none. */
-export function decrypt(message: MessageInput, options: DecryptOptions): Promise<DecryptedMessage> {
+export async function decrypt(message: MessageInput, options: DecryptOptions): Promise<DecryptedMessage> {
+  const { content, ...facts } = await decryptStream(sourceOf(message), options);
+  return { content: await collect(content), ...facts };
+}
+
+/** The same in constant memory. It resolves once the whole message has been checked; `content` then reads it again. */
+export function decryptStream(
+  message: Source,
+  options: DecryptOptions,
+): Promise<Omit<DecryptedMessage, "content"> & { readonly content: AsyncIterable<Buffer> }> {
   return refusingMalformed(async () => {
     const { certificate, privateKey } = options;
     checkKeyMatches(publicKeyOf(privateKey), certificate);
-    const { keys, contentType, cipher, data, additionalData } = readEnvelope(message);
+    const { frame, readings } = await openMessage(message);
+    const { keys, contentType, cipher, tag, additionalData } = readEnvelope(frame);
+    if (!readings[0]) throw new DerError("its encrypted content is kept elsewhere");
     const authenticated = cipher.tagBytes > 0;
     if (options.requireAuthenticated && !authenticated) {
       throw badInput(
@@ -65,15 +79,31 @@ export function decrypt(message: MessageInput, options: DecryptOptions): Promise
     // RFC 3218 §2.3.2: a key that does not open is replaced, so that every failure takes one path to one message.
     const opened = await openKey(privateKey).catch(() => undefined);
     const key = opened?.length === cipher.keyBytes ? opened : randomBytes(cipher.keyBytes);
-    const content = await runCipher("decrypt", cipher, { key, data, additionalData }).catch(() => undefined);
-    if (!content || key !== opened) {
-      throw badInput(
-        "cms_decryption_failed",
-        "The message cannot be decrypted; it was changed or damaged on the way",
-      );
+    const ciphertext = pinned(readings[0]);
+    async function* plaintext(): AsyncGenerator<Buffer> {
+      const decryption = orFail(() => startDecryption(cipher, { key, additionalData, tag }));
+      for await (const block of ciphertext()) yield orFail(() => decryption.update(block));
+      yield orFail(() => decryption.final());
     }
-    return { content, contentType, authenticated };
+    await sizeOf(plaintext());
+    if (key !== opened) throw failure();
+    return { content: plaintext(), contentType, authenticated };
   });
+}
+
+function failure(): GatewayError {
+  return badInput(
+    "cms_decryption_failed",
+    "The message cannot be decrypted; it was changed or damaged on the way",
+  );
+}
+
+function orFail<T>(step: () => T): T {
+  try {
+    return step();
+  } catch {
+    throw failure();
+  }
 }
 
 function selectKey(keys: readonly EncryptedKey[], certificate: Certificate): EncryptedKey {
@@ -89,8 +119,8 @@ function selectKey(keys: readonly EncryptedKey[], certificate: Certificate): Enc
 }
 
 // The two types differ only in what follows the content (RFC 5652 §6.1, RFC 5083 §2.1).
-function readEnvelope(message: MessageInput): Envelope {
-  const { type, body } = readMessage(message, [ContentType.authEnvelopedData, ContentType.envelopedData]);
+function readEnvelope(frame: Buffer): Envelope {
+  const { type, body } = readMessage(frame, [ContentType.authEnvelopedData, ContentType.envelopedData]);
   const fields = body.fields();
   fields.next(Tag.INTEGER);
   fields.optional(constructedTag(0));
@@ -101,8 +131,6 @@ function readEnvelope(message: MessageInput): Envelope {
   const encrypted = fields.next().fields();
   const contentType = readOid(encrypted.next());
   const cipher = readCipher(encrypted.next());
-  if (!encrypted.hasMore) throw new DerError("its encrypted content is kept elsewhere");
-  const ciphertext = readOctets(encrypted.next(), contextTag(0));
   encrypted.finish();
   if (cipher.tagBytes > 0 !== (type === ContentType.authEnvelopedData)) {
     throw new DerError("AES-GCM belongs in AuthEnvelopedData, and AES-CBC in EnvelopedData");
@@ -111,7 +139,7 @@ function readEnvelope(message: MessageInput): Envelope {
   const attributes = fields.optional(constructedTag(1));
   if (!cipher.tagBytes) {
     fields.finish();
-    return { keys, contentType, cipher, data: ciphertext, additionalData: undefined };
+    return { keys, contentType, cipher, tag: undefined, additionalData: undefined };
   }
   const tag = readOctets(fields.next());
   fields.optional(constructedTag(2));
@@ -119,7 +147,7 @@ function readEnvelope(message: MessageInput): Envelope {
   if (tag.length !== cipher.tagBytes) throw new DerError("its GCM tag is not of the stated length");
   const additionalData = attributes && asAttributeSet(attributes);
   checkContentType(contentType, additionalData);
-  return { keys, contentType, cipher, data: Buffer.concat([ciphertext, tag]), additionalData };
+  return { keys, contentType, cipher, tag, additionalData };
 }
 
 /** Recipients who share a password or a symmetric key with the sender are skipped. */

@@ -1,19 +1,23 @@
 import type { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
-import { contextTag } from "../asn1/tags.js";
+import { contextTag, Tag } from "../asn1/tags.js";
 import * as der from "../asn1/writer.js";
-import { badInput } from "../common/errors.js";
+import { badInput, tooLarge } from "../common/errors.js";
 import type { Certificate } from "../x509/certificate.js";
 import { checkKeyStrength } from "../x509/key-strength.js";
 import { describeCertificate } from "../x509/path-rules.js";
 import { describeKey, toKeyObject } from "../x509/public-key.js";
 import { attribute, encodeAttributes } from "./attributes.js";
-import { type CipherName, encodeCipher, newCipher, runCipher } from "./content-cipher.js";
+import { type Content, chunksOf, collect } from "./content.js";
+import { type CipherName, encodeCipher, newCipher, startEncryption } from "./content-cipher.js";
+import { enclose } from "./enclose.js";
 import { agreeKey } from "./key-agreement.js";
 import { transportKey } from "./key-transport.js";
-import { ContentType, checkContentSize, checkCount, encodeMessage } from "./message.js";
+import { ContentType, checkContentSize, checkCount } from "./message.js";
 
 export const MAX_RECIPIENTS = 256;
+/** All that GCM can encrypt under one key and nonce (NIST SP 800-38D §5.2.1.1). */
+const MAX_GCM_BYTES = 2 ** 36 - 32;
 
 export interface EncryptOptions {
   /** Their chains, dates and key usages are the caller's to check. */
@@ -38,8 +42,13 @@ export function checkRecipient(certificate: Certificate): void {
 
 /** AuthEnvelopedData (RFC 5083) or EnvelopedData (RFC 5652 §6), as DER, that any one recipient can open. */
 export async function encrypt(content: Uint8Array, options: EncryptOptions): Promise<Buffer> {
-  const { recipients, contentType = ContentType.data } = options;
   checkContentSize(content);
+  return collect(encryptStream(content, options));
+}
+
+/** The same for content of any size, in constant memory. Above 32 MiB the message is BER. */
+export async function* encryptStream(content: Content, options: EncryptOptions): AsyncGenerator<Buffer> {
+  const { recipients, contentType = ContentType.data } = options;
   if (recipients.length === 0) throw badInput("cms_no_recipient", "An encrypted message needs a recipient");
   for (const recipient of checkCount(recipients, MAX_RECIPIENTS, "recipients")) checkRecipient(recipient);
 
@@ -53,30 +62,31 @@ export async function encrypt(content: Uint8Array, options: EncryptOptions): Pro
     cipher.tagBytes && contentType !== ContentType.data
       ? encodeAttributes([attribute("contentType", der.oid(contentType))])
       : undefined;
-  const sealed = await runCipher("encrypt", cipher, { key, data: content, additionalData: attributeSet });
-  const tagStart = sealed.length - cipher.tagBytes;
-  const encryptedContent = der.sequence([
-    der.oid(contentType),
-    encodeCipher(cipher),
-    der.element(contextTag(0), [sealed.subarray(0, tagStart)]),
-  ]);
-
-  if (!cipher.tagBytes) {
-    // RFC 5652 §6.1
-    const version = recipients.every(({ publicKey }) => publicKey.algorithm === "RSA") ? 0 : 2;
-    return encodeMessage(
-      ContentType.envelopedData,
-      der.sequence([der.integer(version), recipientInfos, encryptedContent]),
-    );
+  const encryption = startEncryption(cipher, { key, additionalData: attributeSet });
+  async function* ciphertext(): AsyncGenerator<Buffer> {
+    let size = 0;
+    for await (const chunk of chunksOf(content)) {
+      size += chunk.length;
+      if (cipher.tagBytes && size > MAX_GCM_BYTES)
+        throw tooLarge("cms_too_large", "AES-GCM encrypts less than 64 GiB");
+      yield encryption.update(chunk);
+    }
+    yield encryption.final();
   }
-  const body = der.sequence([
-    der.integer(0),
-    recipientInfos,
-    encryptedContent,
-    attributeSet && der.implicit(1, attributeSet),
-    der.octetString(sealed.subarray(tagStart)),
-  ]);
-  return encodeMessage(ContentType.authEnvelopedData, body);
+
+  // RFC 5652 §6.1, RFC 5083 §2.1
+  const version =
+    cipher.tagBytes || recipients.every(({ publicKey }) => publicKey.algorithm === "RSA") ? 0 : 2;
+  yield* enclose(ciphertext(), {
+    type: cipher.tagBytes ? ContentType.authEnvelopedData : ContentType.envelopedData,
+    leading: [der.integer(version), recipientInfos],
+    layers: [{ tag: Tag.SEQUENCE, before: [der.oid(contentType), encodeCipher(cipher)] }],
+    contentTag: contextTag(0),
+    async trailing() {
+      const tag = cipher.tagBytes ? encryption.getAuthTag?.() : undefined;
+      return [attributeSet && der.implicit(1, attributeSet), tag && der.octetString(tag)];
+    },
+  });
 }
 
 function encryptKeyFor(recipient: Certificate, key: Uint8Array): Promise<Buffer> {

@@ -1,4 +1,4 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import { id_data, id_envelopedData, id_signedData } from "@peculiar/asn1-cms";
 import { id_ct_receipt } from "@peculiar/asn1-ess";
 import { readBer } from "../asn1/ber.js";
@@ -6,14 +6,16 @@ import type { DerElement } from "../asn1/reader.js";
 import { constructedTag, DerError, Tag } from "../asn1/tags.js";
 import { readOid } from "../asn1/values.js";
 import * as der from "../asn1/writer.js";
+import { asBuffer } from "../common/bytes.js";
 import { badInput, type GatewayError, tooLarge } from "../common/errors.js";
-import { decodeTextLeniently } from "../common/text.js";
+import { decodeTextLeniently, detectEncoding } from "../common/text.js";
 import { describeOtherFile, readBlocks } from "../x509/pem.js";
+import { readMimeHead } from "./mime.js";
 
 const MIB = 1024 * 1024;
-/** Content held inside a message. Detached content has no limit. */
+/** Content that is held in memory. A stream has no limit. */
 export const MAX_CONTENT_BYTES = 32 * MIB;
-/** Room for the largest content as PEM. */
+/** What is held of a message: room for that content as PEM. */
 export const MAX_MESSAGE_BYTES = 48 * MIB;
 
 const MAX_LIST_BYTES = 512 * 1024;
@@ -26,7 +28,7 @@ export const ContentType = {
   receipt: id_ct_receipt,
 } as const;
 
-/** A message as DER, BER, PEM, bare base64 or opaque S/MIME. */
+/** A message as DER, BER, PEM, bare base64 or S/MIME. */
 export type MessageInput = string | Uint8Array;
 
 export function contentTypeName(oid: string): string {
@@ -42,9 +44,7 @@ export function readMessage(
   input: MessageInput,
   expected: readonly string[],
 ): { type: string; body: DerElement } {
-  if (input.length > MAX_MESSAGE_BYTES) {
-    throw tooLarge("cms_too_large", `The CMS message is larger than ${MAX_MESSAGE_BYTES / MIB} MiB`);
-  }
+  checkMessageSize(input.length);
   const fields = readBer(findMessage(input)).fields();
   const typeField = fields.optional(Tag.OID);
   if (!typeField) throw new DerError("it is another kind of file, such as a certificate or a key");
@@ -58,32 +58,68 @@ export function readMessage(
   return { type, body };
 }
 
-const MESSAGE_LABELS = ["CMS", "PKCS7", "PKCS #7 SIGNED DATA", undefined];
+export const MESSAGE_LABELS = [
+  "CMS",
+  "PKCS7",
+  "PKCS #7 SIGNED DATA",
+  // As `gpgsm --armor` writes them.
+  "SIGNED MESSAGE",
+  "ENCRYPTED MESSAGE",
+];
 
-function findMessage(input: MessageInput): Buffer {
+/** The DER or BER in a message that is held whole. */
+export function findMessage(input: MessageInput): Buffer {
   const blocks = readBlocks(withoutMimeHeaders(input));
-  const [message, ...others] = blocks.filter(({ label }) => MESSAGE_LABELS.includes(label));
+  const [message, ...others] = blocks.filter(
+    ({ label }) => label === undefined || MESSAGE_LABELS.includes(label),
+  );
   if (others.length > 0)
     throw new DerError(`the file holds ${others.length + 1} messages; give one at a time`);
   if (message) return message.der;
   throw new DerError(describeOtherFile(input, blocks));
 }
 
-// `openssl cms` writes S/MIME unless told otherwise.
 function withoutMimeHeaders(input: MessageInput): MessageInput {
   if (input[0] === Tag.SEQUENCE) return input;
-  const text = typeof input === "string" ? input : decodeTextLeniently(input);
-  const headersEnd = text.slice(0, 4096).search(/\n\r?\n/);
-  const headers = text.slice(0, Math.max(headersEnd, 0));
-  if (/^Content-Type: multipart\/signed/im.test(headers)) {
-    throw new DerError("it is multipart S/MIME; sign with `-binary -outform DER`, or add `-nodetach`");
+  const text =
+    typeof input === "string" || detectEncoding(input) === "utf-8" ? input : decodeTextLeniently(input);
+  const bytes = typeof text === "string" ? Buffer.from(text) : asBuffer(text);
+  const { bodyAt, boundary } = readMimeHead(bytes);
+  if (boundary !== undefined) throw holdsContent();
+  return bodyAt > 0 ? bytes.subarray(bodyAt + 1) : input;
+}
+
+export function holdsContent(): GatewayError {
+  return badInput(
+    "cms_content_attached",
+    "The message holds its own content; verify it without other content",
+  );
+}
+
+export function checkMessageSize(size: number): void {
+  if (size > MAX_MESSAGE_BYTES) {
+    const detail = `The CMS message is larger than ${MAX_MESSAGE_BYTES / MIB} MiB, apart from content that can be streamed`;
+    throw tooLarge("cms_too_large", detail);
   }
-  return /^Content-Type: application\/(?:x-)?pkcs7-mime/im.test(headers) ? text.slice(headersEnd) : text;
+}
+
+export async function collectMessage(chunks: AsyncIterable<Uint8Array>): Promise<Buffer> {
+  const all: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of chunks) {
+    size += chunk.length;
+    checkMessageSize(size);
+    all.push(chunk);
+  }
+  return Buffer.concat(all);
 }
 
 export function checkContentSize(content: Uint8Array): void {
   if (content.length > MAX_CONTENT_BYTES) {
-    throw tooLarge("cms_too_large", `A CMS message holds at most ${MAX_CONTENT_BYTES / MIB} MiB of content`);
+    throw tooLarge(
+      "cms_too_large",
+      `Content in memory has at most ${MAX_CONTENT_BYTES / MIB} MiB; give more as a stream`,
+    );
   }
 }
 
@@ -109,7 +145,12 @@ export async function refusingMalformed<T>(work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
-    if (!(error instanceof DerError)) throw error;
-    throw badInput("cms_malformed", `The CMS message is malformed: ${error.message}`);
+    throw refusalFor(error);
   }
+}
+
+export function refusalFor(error: unknown): unknown {
+  return error instanceof DerError
+    ? badInput("cms_malformed", `The CMS message is malformed: ${error.message}`)
+    : error;
 }

@@ -49,21 +49,34 @@ export function encodeHash(hash: HashName): Buffer {
   return der.sequence([der.oid(HASH_OIDS[hash])]);
 }
 
-export function encodeSignedData(parts: SignedDataParts): Buffer {
-  const { contentType, content } = parts;
+/** The members of SignedData before its content (RFC 5652 §5.1). */
+export function leadingFields({
+  contentType,
+  hashes,
+}: Pick<SignedDataParts, "contentType" | "hashes">): der.Parts {
+  return [
+    der.integer(contentType === ContentType.data ? 1 : 3),
+    der.setOf([...new Set(hashes)].map(encodeHash)),
+  ];
+}
+
+export function trailingFields({ certificates, crls, signerInfos }: SignedDataParts): der.Parts {
   // Left in the caller's order, as OpenSSL leaves them: clients take the first certificate for the leaf.
   const listUnder = (tagNumber: number, members: readonly Uint8Array[]): Buffer | undefined =>
     members.length > 0 ? der.element(constructedTag(tagNumber), members) : undefined;
-  const signedData = der.sequence([
-    // RFC 5652 §5.1
-    der.integer(contentType === ContentType.data ? 1 : 3),
-    der.setOf([...new Set(parts.hashes)].map(encodeHash)),
-    der.sequence([der.oid(contentType), content && der.explicit(0, der.octetString(content))]),
-    listUnder(0, parts.certificates),
-    listUnder(1, parts.crls),
-    der.setOf(parts.signerInfos),
-  ]);
-  return encodeMessage(ContentType.signedData, signedData);
+  return [listUnder(0, certificates), listUnder(1, crls), der.setOf(signerInfos)];
+}
+
+export function encodeSignedData(parts: SignedDataParts): Buffer {
+  const fields = [
+    ...leadingFields(parts),
+    der.sequence([
+      der.oid(parts.contentType),
+      parts.content && der.explicit(0, der.octetString(parts.content)),
+    ]),
+    ...trailingFields(parts),
+  ];
+  return encodeMessage(ContentType.signedData, der.sequence(fields));
 }
 
 /** A message that only carries certificates, and perhaps CRLs: a .p7b file, or EST's "certs-only" reply. */
@@ -92,7 +105,26 @@ export interface UnverifiedSignedData extends CertificatePool {
 }
 
 export function readSignedData(input: MessageInput): UnverifiedSignedData {
-  const fields = readMessage(input, [ContentType.signedData]).body.fields();
+  const { content, certificates, signers, ...others } = readSignedFields(
+    readMessage(input, [ContentType.signedData]).body,
+  );
+  return {
+    ...others,
+    content: content && readOctets(content),
+    ...decodePool(certificates, "the message"),
+    signers: signers.map(readSigner),
+  };
+}
+
+interface SignedFields extends Pick<UnverifiedSignedData, "contentType" | "crls"> {
+  readonly content: DerElement | undefined;
+  readonly certificates: readonly Buffer[];
+  readonly signers: readonly DerElement[];
+}
+
+/** The lists of SignedData, within their limits, and not yet decoded. */
+export function readSignedFields(body: DerElement): SignedFields {
+  const fields = body.fields();
   fields.next(Tag.INTEGER);
   fields.next(Tag.SET);
   const encapsulated = fields.next().fields();
@@ -105,14 +137,7 @@ export function readSignedData(input: MessageInput): UnverifiedSignedData {
   const signerList = checkListSize(fields.next(), "signers");
   const signers = checkCount(signerList.children(Tag.SET), MAX_SIGNERS, "signers");
   fields.finish();
-
-  return {
-    contentType,
-    content: content && readOctets(content),
-    ...decodePool(certificates, "the message"),
-    crls,
-    signers: signers.map(readSigner),
-  };
+  return { contentType, content, certificates, crls, signers };
 }
 
 /** Skips the tagged alternatives: attribute certificates, OCSP answers. */

@@ -1,14 +1,24 @@
 import type { Buffer } from "node:buffer";
+import { DerError } from "../asn1/tags.js";
 import { readTime } from "../asn1/values.js";
-import { badInput } from "../common/errors.js";
+import { badInput, GatewayError } from "../common/errors.js";
 import type { Certificate, UnusableCertificate } from "../x509/certificate.js";
 import { type ValidPath, validatePath } from "../x509/chain.js";
 import { findExtension, keyUsage } from "../x509/extensions.js";
 import { describeCertificate } from "../x509/path-rules.js";
 import { type CmsAttribute, findAttribute } from "./attributes.js";
-import type { Content } from "./content.js";
+import { type Content, collect, type Source } from "./content.js";
 import { describeId, identifies } from "./identifier.js";
-import { ContentType, contentTypeName, type MessageInput, refusingMalformed } from "./message.js";
+import {
+  ContentType,
+  contentTypeName,
+  holdsContent,
+  MAX_CONTENT_BYTES,
+  type MessageInput,
+  refusingMalformed,
+} from "./message.js";
+import { openMessage, sourceOf } from "./open.js";
+import { pinned } from "./pinned.js";
 import { findReceiptRequest, type ReceivedReceiptRequest } from "./receipt-request.js";
 import { type CrlOptions, pathRefusal, revocationCheck } from "./revocation.js";
 import { readSignedData, type UnverifiedSignedData, type UnverifiedSigner } from "./signed-data.js";
@@ -53,15 +63,39 @@ export interface VerifiedMessage {
 }
 
 /** Gives the content only if every signer has a valid signature and a valid, unrevoked chain. */
-export function verifyAttached(
+export async function verifyAttached(
   message: MessageInput,
   options: VerifyOptions,
 ): Promise<VerifiedMessage & { readonly content: Buffer }> {
+  const verified = await verifyStream(sourceOf(message), options);
+  return { ...verified, content: await collect(verified.content) };
+}
+
+/** The same in constant memory. It resolves once the whole message has been checked; `content` then reads it again. */
+export function verifyStream(
+  message: Source,
+  options: VerifyOptions,
+): Promise<VerifiedMessage & { readonly content: AsyncIterable<Buffer> }> {
   return refusingMalformed(async () => {
-    const signedData = readSigned(message, options);
-    const { content } = signedData;
-    if (!content) throw badInput("cms_content_missing", "The signature is detached; give the content too");
-    return { ...(await verify(signedData, content, options)), content };
+    const { frame, readings, contentBytes = 0 } = await openMessage(message);
+    const signedData = readSigned(frame, options);
+    if (signedData.content) throw new DerError("it holds content in two places");
+    // Ed25519 without attributes signs the content itself, and cannot take it in pieces.
+    const mustHold =
+      contentBytes <= MAX_CONTENT_BYTES &&
+      signedData.signers.some(({ attributeSet, scheme }) => !attributeSet && !scheme.hash);
+
+    let refusal = badInput("cms_content_missing", "The signature is detached; give the content too");
+    for (const content of readings.map(pinned)) {
+      try {
+        const verified = await verify(signedData, mustHold ? await collect(content()) : content(), options);
+        return { ...verified, content: content() };
+      } catch (error) {
+        if (!(error instanceof GatewayError) || error.code !== "cms_signature_invalid") throw error;
+        refusal = error;
+      }
+    }
+    throw refusal;
   });
 }
 
@@ -73,12 +107,7 @@ export function verifyDetached(
 ): Promise<VerifiedMessage> {
   return refusingMalformed(() => {
     const signedData = readSigned(message, options);
-    if (signedData.content) {
-      throw badInput(
-        "cms_content_attached",
-        "The message holds its own content; verify it without other content",
-      );
-    }
+    if (signedData.content) throw holdsContent();
     return verify(signedData, content, options);
   });
 }

@@ -59,8 +59,15 @@ export function positionAt(text: string, offset: number): { line: number; column
   return { line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
 }
 
+/** By its first four bytes. Java's own formats hold keys and certificates, but no DER that others can find. */
+export function javaKeyStoreType(bytes: Uint8Array): "JKS" | "JCEKS" | undefined {
+  const startsWith = (...magic: number[]): boolean => magic.every((octet, at) => bytes[at] === octet);
+  if (startsWith(0xfe, 0xed, 0xfe, 0xed)) return "JKS";
+  return startsWith(0xce, 0xce, 0xce, 0xce) ? "JCEKS" : undefined;
+}
+
 /** A PEM or DER file as the text that a JSON member can carry: DER becomes base64. */
 export function fileAsText(bytes: Uint8Array): string {
   const isDer = bytes[0] === 0x30 && ((bytes[1] ?? 0) >= 0x80 || bytes[1] === bytes.length - 2);
-  return isDer ? toBase64(bytes) : decodeTextLeniently(bytes);
+  return isDer || javaKeyStoreType(bytes) ? toBase64(bytes) : decodeTextLeniently(bytes);
 }

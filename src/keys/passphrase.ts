@@ -1,11 +1,20 @@
 import { Buffer } from "node:buffer";
-import { createDecipheriv, createHash, pbkdf2Sync } from "node:crypto";
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createHmac,
+  pbkdf2Sync,
+  randomBytes,
+} from "node:crypto";
 import { readOctets } from "../asn1/ber.js";
-import type { DerElement } from "../asn1/reader.js";
+import { type DerElement, readDer } from "../asn1/reader.js";
 import { DerError, Tag } from "../asn1/tags.js";
 import { readOid, readSmallInteger } from "../asn1/values.js";
+import * as der from "../asn1/writer.js";
 import { badInput, type GatewayError } from "../common/errors.js";
 import type { HashName } from "../x509/signature.js";
+import { decryptRc2 } from "./rc2.js";
 
 /** For one file, all its key derivations together. */
 export const MAX_KDF_ITERATIONS = 2_000_000;
@@ -13,29 +22,45 @@ export const MAX_KDF_ITERATIONS = 2_000_000;
 const PBES2 = "1.2.840.113549.1.5.13";
 const PBKDF2 = "1.2.840.113549.1.5.12";
 const PKCS12_TRIPLE_DES = "1.2.840.113549.1.12.1.3";
+const HMAC_WITH_SHA256 = "1.2.840.113549.2.9";
+const AES_256_CBC = "2.16.840.1.101.3.4.1.42";
+const RC2 = "rc2-cbc";
+
+interface Cipher {
+  readonly name: string;
+  readonly keyBytes: number;
+}
+
+// RFC 7292 appendix C
+const PKCS12_CIPHERS: ReadonlyMap<string, Cipher> = new Map([
+  [PKCS12_TRIPLE_DES, { name: "des-ede3-cbc", keyBytes: 24 }],
+  ["1.2.840.113549.1.12.1.4", { name: "des-ede-cbc", keyBytes: 16 }],
+  ["1.2.840.113549.1.12.1.5", { name: RC2, keyBytes: 16 }],
+  ["1.2.840.113549.1.12.1.6", { name: RC2, keyBytes: 5 }],
+]);
 
 const PRF_HASHES: ReadonlyMap<string, HashName> = new Map([
   ["1.2.840.113549.2.7", "sha1"],
   ["1.2.840.113549.2.8", "sha224"],
-  ["1.2.840.113549.2.9", "sha256"],
+  [HMAC_WITH_SHA256, "sha256"],
   ["1.2.840.113549.2.10", "sha384"],
   ["1.2.840.113549.2.11", "sha512"],
 ]);
 
-const CIPHERS: ReadonlyMap<string, { name: string; keyBytes: number }> = new Map([
+const PBES2_CIPHERS: ReadonlyMap<string, Cipher> = new Map([
   ["2.16.840.1.101.3.4.1.2", { name: "aes-128-cbc", keyBytes: 16 }],
   ["2.16.840.1.101.3.4.1.22", { name: "aes-192-cbc", keyBytes: 24 }],
-  ["2.16.840.1.101.3.4.1.42", { name: "aes-256-cbc", keyBytes: 32 }],
+  [AES_256_CBC, { name: "aes-256-cbc", keyBytes: 32 }],
   ["1.2.840.113549.3.7", { name: "des-ede3-cbc", keyBytes: 24 }],
 ]);
 
 const UNSUPPORTED_NAMES: ReadonlyMap<string, string> = new Map([
   ["1.2.840.113549.1.12.1.1", "RC4"],
   ["1.2.840.113549.1.12.1.2", "RC4"],
-  ["1.2.840.113549.1.12.1.4", "two-key 3DES"],
-  ["1.2.840.113549.1.12.1.5", "RC2"],
-  ["1.2.840.113549.1.12.1.6", "RC2"],
   ["1.2.840.113549.3.2", "RC2"],
+  ["1.2.840.113549.1.5.6", "RC2"],
+  ["1.2.840.113549.1.5.11", "RC2"],
+  ["1.3.14.3.2.7", "single DES"],
   ["1.2.840.113549.1.5.3", "single DES"],
   ["1.2.840.113549.1.5.10", "single DES"],
   ["1.3.6.1.4.1.11591.4.11", "scrypt"],
@@ -64,15 +89,30 @@ interface CipherSetup {
   readonly iv: Buffer;
 }
 
-export interface Pkcs12Derivation {
-  readonly use: keyof typeof PKCS12_USES;
+export interface MacSettings {
   readonly hash: HashName;
   readonly salt: Uint8Array;
   readonly iterations: number;
+}
+
+interface Pkcs12Derivation extends MacSettings {
+  readonly use: keyof typeof PKCS12_USES;
   readonly length: number;
 }
 
 const PKCS12_USES = { key: 1, iv: 2, mac: 3 } as const;
+
+/** The AlgorithmIdentifier for one new encryption, with a salt of its own. */
+export function newEncryption(cipher: "aes-256" | "3des", iterations: number): Buffer {
+  const derivation = [der.octetString(randomBytes(16)), der.integer(iterations)];
+  if (cipher === "3des") return der.sequence([der.oid(PKCS12_TRIPLE_DES), der.sequence(derivation)]);
+  const prf = der.sequence([der.oid(HMAC_WITH_SHA256), der.NULL]);
+  const parameters = der.sequence([
+    der.sequence([der.oid(PBKDF2), der.sequence([...derivation, prf])]),
+    der.sequence([der.oid(AES_256_CBC), der.octetString(randomBytes(16))]),
+  ]);
+  return der.sequence([der.oid(PBES2), parameters]);
+}
 
 /** The passphrase of one file. It counts the work that the file asks for, and refuses too much before doing it. */
 export class Passphrase {
@@ -86,12 +126,46 @@ export class Passphrase {
     this.#bmpString = Buffer.from(text === undefined ? "" : `${text}\0`, "utf16le").swap16();
   }
 
-  /** Decrypts with a scheme of RFC 8018 §6.2 or RFC 7292 appendix C. */
+  /** `algorithm` is from `newEncryption`. */
+  encrypt(algorithm: Buffer, plaintext: Uint8Array): Buffer {
+    const { name, key, iv } = this.#setUp(readDer(algorithm));
+    const cipher = createCipheriv(name, key, iv);
+    return Buffer.concat([cipher.update(plaintext), cipher.final()]);
+  }
+
+  /** Decrypts with a scheme of RFC 8018 §6.2 or RFC 7292 appendix C, other than RC2. */
   decrypt(algorithm: DerElement, ciphertext: Uint8Array): Buffer {
+    const setup = this.#setUp(algorithm);
+    if (setup.name === RC2) throw unsupported("RC2");
+    return this.#decipher(setup, ciphertext);
+  }
+
+  /** The same for a part of a PKCS#12 file, where RC2 was long the default. Its library is loaded on demand. */
+  async decryptPart(algorithm: DerElement, ciphertext: Buffer): Promise<Buffer> {
+    const setup = this.#setUp(algorithm);
+    if (setup.name !== RC2) return this.#decipher(setup, ciphertext);
+    const plaintext = await decryptRc2(setup.key, setup.iv, ciphertext);
+    if (!plaintext) throw passphraseRefusal(this.#text);
+    return plaintext;
+  }
+
+  /** The MAC of a PKCS#12 file (RFC 7292 §5.1). */
+  mac(settings: MacSettings, data: Uint8Array): Buffer {
+    const { length } = createHash(settings.hash).digest();
+    const key = this.#derivePkcs12({ ...settings, use: "mac", length });
+    return createHmac(settings.hash, key).update(data).digest();
+  }
+
+  #setUp(algorithm: DerElement): CipherSetup {
     const fields = algorithm.fields();
     const oid = readOid(fields.next());
-    if (oid !== PBES2 && oid !== PKCS12_TRIPLE_DES) throw unsupported(oid);
-    const { name, key, iv } = oid === PBES2 ? this.#pbes2(fields.next()) : this.#tripleDes(fields.next());
+    if (oid === PBES2) return this.#pbes2(fields.next());
+    const cipher = PKCS12_CIPHERS.get(oid);
+    if (!cipher) throw unsupported(oid);
+    return this.#pkcs12Scheme(cipher, fields.next());
+  }
+
+  #decipher({ name, key, iv }: CipherSetup, ciphertext: Uint8Array): Buffer {
     try {
       const decipher = createDecipheriv(name, key, iv);
       return Buffer.concat([decipher.update(ciphertext), decipher.final()]);
@@ -101,7 +175,7 @@ export class Passphrase {
   }
 
   /** RFC 7292 appendix B.2, which `node:crypto` does not offer. */
-  derivePkcs12({ use, hash, salt, iterations, length }: Pkcs12Derivation): Buffer {
+  #derivePkcs12({ use, hash, salt, iterations, length }: Pkcs12Derivation): Buffer {
     const blockBytes = hash === "sha384" || hash === "sha512" ? 128 : 64;
     const fillBlocks = (bytes: Uint8Array): Buffer =>
       Buffer.alloc(Math.ceil(bytes.length / blockBytes) * blockBytes, bytes.length > 0 ? bytes : 0);
@@ -125,7 +199,7 @@ export class Passphrase {
     const derivationOid = readOid(derivation.next());
     if (derivationOid !== PBKDF2) throw unsupported(derivationOid);
     const cipherOid = readOid(encryption.next());
-    const cipher = CIPHERS.get(cipherOid);
+    const cipher = PBES2_CIPHERS.get(cipherOid);
     if (!cipher) throw unsupported(cipherOid);
 
     const settings = derivation.next().fields();
@@ -141,14 +215,14 @@ export class Passphrase {
     return { name: cipher.name, key, iv: readOctets(encryption.next()) };
   }
 
-  #tripleDes(parameters: DerElement): CipherSetup {
+  #pkcs12Scheme({ name, keyBytes }: Cipher, parameters: DerElement): CipherSetup {
     const fields = parameters.fields();
     const salt = readOctets(fields.next());
     const settings = { hash: "sha1", salt, iterations: readSmallInteger(fields.next()) } as const;
     return {
-      name: "des-ede3-cbc",
-      key: this.derivePkcs12({ ...settings, use: "key", length: 24 }),
-      iv: this.derivePkcs12({ ...settings, use: "iv", length: 8 }),
+      name,
+      key: this.#derivePkcs12({ ...settings, use: "key", length: keyBytes }),
+      iv: this.#derivePkcs12({ ...settings, use: "iv", length: 8 }),
     };
   }
 

@@ -1,9 +1,9 @@
 import { Buffer } from "node:buffer";
-import { createHash, createHmac, type KeyObject, timingSafeEqual } from "node:crypto";
+import { type KeyObject, timingSafeEqual } from "node:crypto";
 import { id_data, id_encryptedData } from "@peculiar/asn1-cms";
 import { id_certBag, id_keyBag, id_pkcs8ShroudedKeyBag, id_x509Certificate } from "@peculiar/asn1-pfx";
 import { readBer, readOctets } from "../asn1/ber.js";
-import type { DerElement } from "../asn1/reader.js";
+import { type DerElement, readDer } from "../asn1/reader.js";
 import { constructedTag, contextTag, DerError, Tag } from "../asn1/tags.js";
 import { readOid, readSmallInteger } from "../asn1/values.js";
 import { badInput } from "../common/errors.js";
@@ -12,7 +12,7 @@ import { describeOtherFile, readBlocks } from "../x509/pem.js";
 import { publicKeyOf } from "../x509/public-key.js";
 import { readHashName } from "../x509/signature.js";
 import { Passphrase, passphraseRefusal } from "./passphrase.js";
-import { checkKeyFileSize, checkPrivateKey, decryptKey, importKey } from "./private-key-file.js";
+import { checkKeyFileSize, checkPrivateKey, importKey } from "./private-key-file.js";
 
 const PBMAC1 = "1.2.840.113549.1.5.14";
 
@@ -29,20 +29,20 @@ interface Typed {
 }
 
 /** Reads a .p12 or .pfx file (RFC 7292) that holds one key, as bytes or base64. Its MAC is checked first. */
-export function readPkcs12(bytes: Uint8Array, passphrase: string): Pkcs12Content {
+export async function readPkcs12(bytes: Uint8Array, passphrase: string): Promise<Pkcs12Content> {
   checkKeyFileSize(bytes);
   try {
     const [block] = readBlocks(bytes);
     if (!block) throw new DerError(describeOtherFile(bytes, []));
     if (block.label && block.label !== "PKCS12") throw new DerError(`it is a PEM ${block.label} block`);
-    return readPfx(readBer(block.der), passphrase);
+    return await readPfx(readBer(block.der), passphrase);
   } catch (error) {
     if (!(error instanceof DerError)) throw error;
     throw badInput("pkcs12_malformed", `The PKCS#12 file is not readable: ${error.message}`);
   }
 }
 
-function readPfx(pfx: DerElement, text: string): Pkcs12Content {
+async function readPfx(pfx: DerElement, text: string): Promise<Pkcs12Content> {
   const fields = pfx.fields();
   const version = fields.optional(Tag.INTEGER);
   if (!version || readSmallInteger(version) !== 3) throw new DerError("it is another kind of file");
@@ -58,11 +58,12 @@ function readPfx(pfx: DerElement, text: string): Pkcs12Content {
     .find((candidate) => isAuthentic(safes, macData, candidate));
   if (!passphrase) throw passphraseRefusal(text);
 
-  const bags = readBer(safes)
-    .children()
-    .flatMap((safe) => readBer(openSafe(readTyped(safe), passphrase)).children())
-    .map(readTyped);
-  const privateKey = checkPrivateKey(readOnlyKey(bags, passphrase));
+  const bags: Typed[] = [];
+  for (const safe of readBer(safes).children()) {
+    const contents = readBer(await openSafe(readTyped(safe), passphrase));
+    for (const bag of contents.children()) bags.push(readTyped(bag));
+  }
+  const privateKey = checkPrivateKey(await readOnlyKey(bags, passphrase));
   const { keyBytes } = publicKeyOf(privateKey);
   const rank = ({ publicKey }: Certificate): number => (publicKey.keyBytes.equals(keyBytes) ? 0 : 1);
   return { privateKey, certificates: readCertificateBags(bags).sort((a, b) => rank(a) - rank(b)) };
@@ -85,12 +86,11 @@ function isAuthentic(safes: Buffer, macData: DerElement, passphrase: Passphrase)
   const salt = readOctets(fields.next());
   const iterations = fields.hasMore ? readSmallInteger(fields.next()) : 1;
 
-  const { length } = createHash(hash).digest();
-  const key = passphrase.derivePkcs12({ use: "mac", hash, salt, iterations, length });
-  return stated.length === length && timingSafeEqual(stated, createHmac(hash, key).update(safes).digest());
+  const mac = passphrase.mac({ hash, salt, iterations }, safes);
+  return stated.length === mac.length && timingSafeEqual(stated, mac);
 }
 
-function openSafe({ type, value }: Typed, passphrase: Passphrase): Buffer {
+async function openSafe({ type, value }: Typed, passphrase: Passphrase): Promise<Buffer> {
   if (type === id_data) return readOctets(value);
   if (type !== id_encryptedData)
     throw new DerError("a part of it is encrypted to a key, not by a passphrase");
@@ -98,15 +98,17 @@ function openSafe({ type, value }: Typed, passphrase: Passphrase): Buffer {
   encryptedData.next(Tag.INTEGER);
   const content = encryptedData.next().fields();
   content.next(Tag.OID);
-  return passphrase.decrypt(content.next(), readOctets(content.next(), contextTag(0)));
+  return passphrase.decryptPart(content.next(), readOctets(content.next(), contextTag(0)));
 }
 
-function readOnlyKey(bags: Typed[], passphrase: Passphrase): KeyObject {
+async function readOnlyKey(bags: Typed[], passphrase: Passphrase): Promise<KeyObject> {
   const keys = bags.filter(({ type }) => type === id_keyBag || type === id_pkcs8ShroudedKeyBag);
   const [key] = keys;
   if (!key) throw new DerError("it holds no private key; export it again with the key");
   if (keys.length > 1) throw new DerError(`it holds ${keys.length} private keys; export only one`);
-  return key.type === id_keyBag ? importKey(key.value) : decryptKey(key.value, passphrase);
+  if (key.type === id_keyBag) return importKey(key.value);
+  const encrypted = key.value.fields();
+  return importKey(readDer(await passphrase.decryptPart(encrypted.next(), readOctets(encrypted.next()))));
 }
 
 function readCertificateBags(bags: Typed[]): Certificate[] {

@@ -63,7 +63,7 @@ function open(block: PemBlock, passphrase: string | undefined): KeyObject {
 }
 
 /** Opens an EncryptedPrivateKeyInfo (RFC 5958 §3). */
-export function decryptKey(encrypted: DerElement, passphrase: Passphrase): KeyObject {
+function decryptKey(encrypted: DerElement, passphrase: Passphrase): KeyObject {
   const fields = encrypted.fields();
   return importKey(readDer(passphrase.decrypt(fields.next(), readOctets(fields.next()))));
 }

@@ -1,7 +1,7 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import { DerError, Tag } from "../asn1/tags.js";
 import { asBuffer, fromBase64, toBase64 } from "../common/bytes.js";
-import { decodeTextLeniently } from "../common/text.js";
+import { decodeTextLeniently, javaKeyStoreType } from "../common/text.js";
 
 export interface PemBlock {
   /** Undefined for input that had no PEM lines: DER, or bare base64. */
@@ -34,6 +34,14 @@ export function readBlocks(input: string | Uint8Array): PemBlock[] {
 export function describeOtherFile(input: string | Uint8Array, [first]: readonly PemBlock[]): string {
   if (first) return `it is a ${first.label} block`;
   const text = typeof input === "string" ? input : decodeTextLeniently(input);
+  const storeType = javaKeyStoreType(fromBase64(text.slice(0, 8)) ?? Buffer.from(input.slice(0, 4)));
+  if (storeType) {
+    return (
+      `it is a Java key store (${storeType}); convert it with \`keytool -importkeystore -srckeystore FILE ` +
+      `-srcstoretype ${storeType} -destkeystore NEW.p12 -deststoretype PKCS12\`, or list its certificates ` +
+      "with `keytool -list -rfc -keystore FILE`"
+    );
+  }
   return text.trim() === "" ? "it is empty" : "it is neither PEM, DER nor base64";
 }
 

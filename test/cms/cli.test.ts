@@ -1,6 +1,5 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import {
-  existsSync,
   mkdtempSync,
   readdirSync,
   readFileSync,
@@ -14,7 +13,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll, describe, expect, it, vi } from "vitest";
 import { createProgram } from "../../src/cli/program.js";
-import { encrypt, signAttached, signDetached } from "../../src/cms/index.js";
+import { encrypt, MAX_CONTENT_BYTES, signAttached, signDetached } from "../../src/cms/index.js";
 import { toPem } from "../../src/x509/pem.js";
 import { tryOpenssl } from "../support/openssl.js";
 import { CLI } from "../support/process.js";
@@ -66,7 +65,8 @@ for (const [name, bytes] of Object.entries(inputs)) writeFileSync(join(folder, n
 /** Runs a command in this process, which is much quicker than starting one. */
 const certgate = (line) => createProgram().parseAsync(line.split(" "), { from: "user" });
 
-const spawnCertgate = (line, input) => spawnSync(process.execPath, [CLI, ...line.split(" ")], { input });
+const spawnCertgate = (line, input) =>
+  spawnSync(process.execPath, [CLI, ...line.split(" ")], { input, maxBuffer: 1 << 27 });
 
 describe("certgate cms", () => {
   it("runs every command in the manual", async () => {
@@ -95,14 +95,32 @@ describe("certgate cms", () => {
     expect(read("piped")).toEqual(content);
   });
 
-  it("signs an image too large to attach, once it is detached", async () => {
+  it("signs and encrypts more than memory holds, from files and through pipes", async () => {
     writeFileSync(join(folder, "large.bin"), "");
-    truncateSync(join(folder, "large.bin"), 64 * 2 ** 20);
-    const sign = "cms sign large.bin --key ed.key --cert ed.pem --out large.p7s";
-    await expect(certgate(sign)).rejects.toThrow("--detached");
-    expect(existsSync(join(folder, "large.p7s"))).toBe(false);
-    await certgate(`${sign} --detached`);
-    await certgate("cms verify large.p7s --content large.bin --trust root.pem");
+    truncateSync(join(folder, "large.bin"), MAX_CONTENT_BYTES + 100);
+    await certgate("cms sign large.bin --key station.key --cert station.pem --out large.p7m");
+    await certgate("cms encrypt large.p7m --to station.pem --out large.secret");
+    const opened = spawnCertgate(
+      "cms decrypt - --key station.key --cert station.pem --out -",
+      read("large.secret"),
+    );
+    expect(opened.stdout.equals(read("large.p7m"))).toBe(true);
+    await certgate("cms verify large.p7m --trust root.pem --out large.out");
+    expect(read("large.out").equals(read("large.bin"))).toBe(true);
+  });
+
+  it("signs attributes of any type, and shows them", async () => {
+    writeFileSync(join(folder, "attributes.json"), '{"1.2.3.5": {"type": "INTEGER", "value": 7}}');
+    const own = "--attribute 1.2.3.4=née --attributes attributes.json --pem-label PKCS7";
+    await certgate(`cms sign manifest.json --key station.key --cert station.pem ${own} --out own.pem`);
+    for (const command of ["verify own.pem --trust root.pem", "inspect own.pem"]) {
+      await certgate(`cms ${command}`);
+      expect(printed).toHaveBeenLastCalledWith(expect.stringMatching(/1.2.3.5: +7\n1.2.3.4: +née/));
+    }
+    const verify = "smime -verify -inform PEM -in own.pem -CAfile root.pem";
+    expect(execFileSync("openssl", verify.split(" "), { stdio: "pipe" })).toEqual(read("manifest.json"));
+    await certgate("inspect for-another");
+    expect(printed).toHaveBeenLastCalledWith(expect.stringMatching(/aes-256-gcm.*Recipient: +serial/s));
   });
 
   const station = "--cert station.pem --key station.key";
@@ -116,6 +134,11 @@ describe("certgate cms", () => {
     [`sign firmware.bin --detached --purpose codeSigning ${station} --out new`, "chain_invalid"],
     [`sign firmware.bin --detached ${station} --out ./firmware.bin`, "file_exists"],
     ["sign firmware.bin --cert signer.pem --key station.key --out new", "key_mismatch"],
+    [`sign firmware.bin ${station} --attribute version=1 --out new`, "invalid_request"],
+    [`sign firmware.bin ${station} --attribute 1.2.840.113549.1.9.4=x --out new`, "cms_attribute_repeated"],
+    [`sign firmware.bin ${station} --smime --out new`, "invalid_request"],
+    [`sign missing ${station} --out new`, "file_unreadable"],
+    ["inspect root.pem", "cms_malformed"],
     ["encrypt firmware.bin --to two.pem --out new", "invalid_request"],
     [`decrypt for-another ${station} --out new`, "cms_wrong_recipient"],
     [`decrypt changed-secret ${station} --out new`, "cms_decryption_failed"],

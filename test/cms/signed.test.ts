@@ -222,12 +222,6 @@ describe("verification", () => {
       code: "cms_algorithm_unsupported",
     },
     {
-      defect: "multipart S/MIME",
-      message: () => opensslSign("rsa", "-outform SMIME"),
-      code: "cms_malformed",
-      says: "-outform DER",
-    },
-    {
       defect: "a certificate",
       message: () => p256.certificate.der,
       code: "cms_malformed",

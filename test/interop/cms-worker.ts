@@ -20,7 +20,7 @@ async function run(request, files) {
   if (operation === "decrypt") return (await cms.decrypt(body, { certificate, privateKey })).content;
   if (operation === "key") return readPrivateKey(body, "secret").export({ type: "pkcs8", format: "pem" });
   if (operation === "pkcs12")
-    return readPkcs12(body, "secret").privateKey.export({ type: "pkcs8", format: "pem" });
+    return (await readPkcs12(body, "secret")).privateKey.export({ type: "pkcs8", format: "pem" });
   const verified = await cms.verifyAttached(body, trust);
   return operation === "receipt"
     ? cms.createReceipt(verified, { ...signer, certificates })

@@ -91,6 +91,7 @@ describe("CMS in workerd", () => {
     ["key", "ec -in p256.key -aes256"],
     ["key", "pkey -in p256.key -aes256"],
     ["pkcs12", "pkcs12 -export -in p256 -inkey p256.key"],
+    ["pkcs12", "pkcs12 -export -in p256 -inkey p256.key -legacy"],
     ["pkcs12", "pkcs12 -export -in p256 -inkey p256.key -keypbe PBE-SHA1-3DES -certpbe PBE-SHA1-3DES"],
   ])("reads a %s file from openssl %s", async (operation, command) => {
     const { bytes } = tryOpenssl([...command.split(" "), "-passout", "pass:secret"], files);

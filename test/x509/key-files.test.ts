@@ -122,21 +122,23 @@ describe("readPkcs12", () => {
     { party: ec, options: "" },
     { party: ed, options: "-macalg sha512" },
     { party: rsa, options: "-keypbe PBE-SHA1-3DES -certpbe PBE-SHA1-3DES -macalg sha1" },
+    { party: ec, options: "-legacy" },
+    { party: rsa, options: "-legacy -keypbe PBE-SHA1-RC2-128 -certpbe PBE-SHA1-2DES" },
     { party: ec, options: "-keypbe NONE -certpbe NONE -nomaciter" },
     { party: ec, options: "-keypbe PBE-SHA1-3DES", passphrase: "" },
     { party: ec, options: "-keypbe PBE-SHA1-3DES", passphrase: "long ".repeat(30) },
-  ])("reads OpenSSL's export with $options", ({ party, options, passphrase = PASSPHRASE }) => {
+  ])("reads OpenSSL's export with $options", async ({ party, options, passphrase = PASSPHRASE }) => {
     const file = pfx(party, options, passphrase);
     for (const form of [file, Buffer.from(file.toString("base64"))]) {
-      const { privateKey, certificates } = readPkcs12(form, passphrase);
+      const { privateKey, certificates } = await readPkcs12(form, passphrase);
       expect(pemOf(privateKey)).toBe(party.keyPem);
       expect(certificates.map(({ der }) => der)).toEqual([party.certificate.der, root.certificate.der]);
     }
   });
 
-  it("reads an indefinite length", () => {
+  it("reads an indefinite length", async () => {
     const file = Buffer.concat([Buffer.of(0x30, 0x80), pfx(ec).subarray(4), Buffer.of(0, 0)]);
-    expect(pemOf(readPkcs12(file, PASSPHRASE).privateKey)).toBe(ec.keyPem);
+    expect(pemOf((await readPkcs12(file, PASSPHRASE)).privateKey)).toBe(ec.keyPem);
   });
 
   it.each([
@@ -145,11 +147,28 @@ describe("readPkcs12", () => {
     { defect: "a changed byte", file: flipBit(pfx(ec, "-certpbe NONE"), 200), code: "passphrase_wrong" },
     { defect: "no MAC", file: pfx(ec, "-nomac"), code: "pkcs12_malformed", says: "no MAC" },
     { defect: "no key", file: pfx(ec, "-nokeys"), code: "pkcs12_malformed", says: "no private key" },
-    { defect: "RC2", file: pfx(ec, "-legacy"), code: "key_encryption_unsupported", says: "RC2" },
+    {
+      defect: "RC4",
+      file: pfx(ec, "-legacy -certpbe PBE-SHA1-RC4-128"),
+      code: "key_encryption_unsupported",
+      says: "RC4",
+    },
+    {
+      defect: "a JKS",
+      file: Buffer.from("feedfeed00000002", "hex"),
+      code: "pkcs12_malformed",
+      says: "-srcstoretype JKS",
+    },
+    {
+      defect: "a JCEKS in base64",
+      file: Buffer.from("zs7OzgAAAAI="),
+      code: "pkcs12_malformed",
+      says: "JCEKS",
+    },
     { defect: "a PEM key", file: Buffer.from(ec.keyPem), code: "pkcs12_malformed", says: "PRIVATE KEY" },
     { defect: "half a file", file: pfx(ec).subarray(0, 500), code: "pkcs12_malformed" },
-  ])("refuses $defect", ({ file, passphrase = PASSPHRASE, code, says = "" }) => {
-    expect(refusalOf(() => readPkcs12(file, passphrase))).toMatchObject({
+  ])("refuses $defect", async ({ file, passphrase = PASSPHRASE, code, says = "" }) => {
+    await expect(readPkcs12(file, passphrase)).rejects.toMatchObject({
       code,
       message: expect.stringContaining(says),
     });

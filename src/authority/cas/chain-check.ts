@@ -2,6 +2,7 @@ import { eq, inArray } from "drizzle-orm";
 import { blockedKeys, certificates } from "../../../db/schema/ledger.js";
 import { revocations } from "../../../db/schema/revocation.js";
 import type { RevocationSettings } from "../../api/cas/revocation-settings.js";
+import { Tag } from "../../asn1/tags.js";
 import { badInput, type GatewayError } from "../../common/errors.js";
 import type { Call } from "../../core/call.js";
 import type { Config } from "../../store/config.js";
@@ -59,7 +60,10 @@ function checkIsCa(certificate: Certificate): void {
   // Issuance reads these, so a malformed one must fail now.
   findExtension(extensions, nameConstraints);
   findExtension(extensions, subjectKeyIdentifier);
-  if (!findExtension(extensions, basicConstraints)?.ca)
+  // A version 1 root has no way to say that it is a CA, and verifiers take it for one.
+  const isVersion1Root =
+    certificate.signed.body.fields().next().tag === Tag.INTEGER && isSelfSigned(certificate);
+  if (!findExtension(extensions, basicConstraints)?.ca && !isVersion1Root)
     throw unfitCertificate(certificate, "is not a CA's: it lacks basicConstraints with CA:TRUE");
   if (findExtension(extensions, keyUsage)?.includes("keyCertSign") === false)
     throw unfitCertificate(certificate, "lacks the keyCertSign key usage");

@@ -115,7 +115,7 @@ async function openKey({ gateway }: Call, input: Import): Promise<{ key: NewKey;
     return { key: sealKey(gateway, readPrivateKey(privateKey, passphrase)), bundled };
   }
   if (!reference) {
-    const content = readPkcs12(Buffer.from(pkcs12 ?? ""), passphrase ?? "");
+    const content = await readPkcs12(Buffer.from(pkcs12 ?? ""), passphrase ?? "");
     return { key: sealKey(gateway, content.privateKey), bundled: content.certificates };
   }
   return { key: await adoptKey(gateway, reference, certificatesIn(input, "certificate")[0]), bundled: [] };

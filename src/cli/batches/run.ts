@@ -48,7 +48,7 @@ export class BatchRun {
       for await (const chunk of journal.chunks()) {
         for (const [index, { id }] of chunk.request.items.entries())
           this.#names.reserve(id, chunk.stems[index] as string);
-        if (chunk.answer) this.#deliver(chunk, chunk.answer.reply);
+        if (chunk.answer) await this.#deliver(chunk, chunk.answer.reply);
         else unanswered.push(chunk);
       }
       await journal.claimFor((await this.#retrying(() => client.whoAmI())).arn);
@@ -88,7 +88,7 @@ export class BatchRun {
     if (await checkReply(chunk.request, reply, { anchors })) {
       chunk.answer = { reply, verifiedAt: new Date().toISOString() };
       await journal.save(chunk);
-      this.#deliver(chunk, reply);
+      await this.#deliver(chunk, reply);
     } else {
       await journal.forget(chunk);
     }
@@ -103,13 +103,13 @@ export class BatchRun {
     await this.#acknowledge(chunk);
   }
 
-  #deliver({ request, stems }: Chunk, reply: BatchReply): void {
+  async #deliver({ request, stems }: Chunk, reply: BatchReply): Promise<void> {
     const { folder, tally } = this.#options;
     folder.writeBatch(reply);
     for (const [index, item] of reply.items.entries()) {
       if ("error" in item) continue;
       const { serial, warnings, unusable, keyErased } = item;
-      const files = folder.writeDevice(stems[index] as string, item);
+      const files = await folder.writeDevice(stems[index] as string, item, reply.chain);
       tally.receive(request.items[index] as BatchItem, request, {
         ...files,
         serial,

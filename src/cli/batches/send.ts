@@ -14,6 +14,7 @@ import { durationSeconds, keyValue, readInputFile, repeatable, validitySpan, who
 import { KEY_TYPES } from "../issuance/local-key.js";
 import { print, remark } from "../output.js";
 import { type ManifestOptions, readManifest, recipientPem } from "./csv-manifest.js";
+import { addDeviceFormatOptions, type DeviceFormatFlags, deviceFormat } from "./device-format.js";
 import { type Device, isFolder, readFolder } from "./devices.js";
 import { Journal } from "./journal.js";
 import { OutputFolder } from "./output-folder.js";
@@ -22,7 +23,7 @@ import { describeSummary, REPORT_FILE, reportCsv, summarize } from "./report.js"
 import { BatchRun } from "./run.js";
 import { Tally } from "./tally.js";
 
-interface Flags extends Omit<ManifestOptions, "generateKey"> {
+interface Flags extends Omit<ManifestOptions, "generateKey">, DeviceFormatFlags {
   out: string;
   template?: string;
   ca?: string;
@@ -102,9 +103,10 @@ async function send(source: string, flags: Flags, command: Command): Promise<voi
     chunkSize: flags.chunkSize,
     lot: flags.lot,
   };
+  const format = await deviceFormat(flags, devices, shared);
   const tally = new Tally(devices, shared);
   const journal = await Journal.open(flags.out);
-  const folder = new OutputFolder(flags.out);
+  const folder = new OutputFolder(flags.out, format);
   const run = new BatchRun({ ...settings, shared, tally, journal, folder });
   try {
     await run.complete(devices.length);
@@ -138,7 +140,7 @@ function durationOption(flags: string, description: string, preset: string): Opt
 }
 
 export function addSend(group: Command): void {
-  group
+  const command = group
     .command("send", { isDefault: true })
     .description("certify a folder of CSRs or a list of devices; run it again to resume (the default)")
     .argument(
@@ -179,13 +181,16 @@ export function addSend(group: Command): void {
     )
     .option("--receipt-key <file>", "send receipts, signed with this key, or .p12 file, of the station's")
     .option("--receipt-cert <file>", "that key's certificate (repeatable)", repeatable)
-    .option("--passphrase-file <file>", "holds that key's passphrase; else CERTGATE_KEY_PASSPHRASE does")
+    .option(
+      "--passphrase-file <file>",
+      "holds the passphrase of the station's key; else CERTGATE_KEY_PASSPHRASE does",
+    )
     .option(
       "--lot <name>",
       "tells this run from an earlier one of the same input, which is otherwise not issued again",
     )
     .option("--chunk-size <count>", "devices in one request", chunkSize, 100)
     .addOption(durationOption("--timeout <span>", "for one request", "2m"))
-    .addOption(durationOption("--retry-for <span>", "how long to go on trying a request", "10m"))
-    .action(send);
+    .addOption(durationOption("--retry-for <span>", "how long to go on trying a request", "10m"));
+  addDeviceFormatOptions(command).action(send);
 }

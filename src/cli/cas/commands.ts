@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { badInput, conflict } from "../../common/errors.js";
+import { addExportOptions, type ExportFlags, exportCertificates } from "../certificates/export.js";
 import { connect } from "../connect.js";
 import { allItems, commandGroup, keyValue, repeatable, wholeNumber } from "../input.js";
 import { formatTags, print } from "../output.js";
@@ -40,10 +41,12 @@ const csr: Action = async (ca, _flags, command) => {
   print(command, await (await connect(command)).getCaCsr({ ca }), (reply) => reply.csr.trimEnd());
 };
 
-const certificate: Action<{ chain?: boolean }> = async (ca, flags, command) => {
+const certificate: Action<ExportFlags & { chain?: boolean }> = async (ca, flags, command) => {
   const { certificate: own, chain = "" } = await (await connect(command)).getCa({ ca });
   if (own === undefined) throw conflict("ca_state_invalid", "This CA has no certificate yet");
-  print(command, { certificate: own, chain }, () => (flags.chain ? own + chain : own).trimEnd());
+  const pem = flags.chain ? own + chain : own;
+  if (!(await exportCertificates(command, pem, flags)))
+    print(command, { certificate: own, chain }, () => pem.trimEnd());
 };
 
 const tag: Action<{ set?: Record<string, string>; remove?: string[] }> = async (ca, flags, command) => {
@@ -71,8 +74,10 @@ const report: Action<{ csv?: boolean; id?: string }> = async (ca, flags, command
   await writeParts(body?.pipeThrough(new TextDecoderStream()) ?? []);
 };
 
-async function trustBundle(_flags: object, command: Command): Promise<void> {
-  print(command, await (await connect(command)).getTrustBundle(), ({ bundle }) => bundle.trimEnd());
+async function trustBundle(flags: ExportFlags, command: Command): Promise<void> {
+  const reply = await (await connect(command)).getTrustBundle();
+  if (!(await exportCertificates(command, reply.bundle, flags)))
+    print(command, reply, ({ bundle }) => bundle.trimEnd());
 }
 
 export function addCaCommands(program: Command): void {
@@ -84,7 +89,9 @@ export function addCaCommands(program: Command): void {
   onCa("get", "show a CA").action(calling("getCa"));
   addProvisioningCommands(group);
   onCa("csr", "print a CA's CSR, for its parent to sign").action(csr);
-  onCa("certificate", "print a CA's certificate").option("--chain", "and those above it").action(certificate);
+  addExportOptions(onCa("certificate", "print a CA's certificate"))
+    .option("--chain", "and those above it")
+    .action(certificate);
   onCa("set-default", "use this CA for requests that name none").action(calling("setDefaultCa"));
   onCa("disable", "stop a CA from issuing; its CRL and OCSP go on").action(settingStatus("DISABLED"));
   onCa("enable", "let a disabled CA issue again").action(settingStatus("ACTIVE"));
@@ -105,5 +112,9 @@ export function addCaCommands(program: Command): void {
     .option("--csv", "as CSV, not JSON")
     .option("--id <id>", "one that was made earlier, as through the AWS API")
     .action(report);
-  group.command("trust-bundle").description("print the roots that clients should trust").action(trustBundle);
+  addExportOptions(
+    group
+      .command("trust-bundle")
+      .description("print the roots that clients should trust, or write a trust store"),
+  ).action(trustBundle);
 }

@@ -12,6 +12,8 @@ import { connect } from "../connect.js";
 import { commandGroup, instant, readInputFile, wholeNumber } from "../input.js";
 import { fields, print, remark, table } from "../output.js";
 import { describeCertificateText, describeCsr, describeCsrText } from "./describe.js";
+import { addExportOptions, type ExportFlags, exportCertificates } from "./export.js";
+import { formatOf } from "./formats.js";
 
 type Found = ShownCertificate & { der: Uint8Array };
 
@@ -29,7 +31,12 @@ async function inspect(path: string, options: { template?: string }, command: Co
   try {
     certificates = await readChain(bytes, path);
   } catch (notCertificate) {
-    return print(command, describeCsr(readCsrInstead(bytes, path, notCertificate)), describeCsrText);
+    try {
+      return print(command, describeCsr(readCsrInstead(bytes, path, notCertificate)), describeCsrText);
+    } catch (notCsr) {
+      if (await (await import("../cms/inspect.js")).printIfMessage(command, bytes)) return;
+      throw notCsr;
+    }
   }
   for (const [index, { flaw }] of certificates.entries()) {
     if (flaw) remark(`Warning: certgate can show certificate ${index + 1}, but not use it: ${flaw}`);
@@ -87,8 +94,17 @@ async function list(
   if (page.nextCursor) remark(`There are more; continue with --cursor ${page.nextCursor}`);
 }
 
-async function get(serial: string, options: { pem?: boolean; ca?: string }, command: Command): Promise<void> {
+async function get(
+  serial: string,
+  options: ExportFlags & { pem?: boolean; ca?: string },
+  command: Command,
+): Promise<void> {
   const found = await (await connect(command)).getCertificate({ serial, ca: options.ca, decode: true });
+  const format = formatOf(options, options.out);
+  if (format === "p12")
+    throw badInput("invalid_request", "PKCS#12 holds the private key, which only `issue` and `renew` have");
+  const chain = format === "der" ? "" : found.chain;
+  if (await exportCertificates(command, found.certificate + chain, options)) return;
   print(command, found, () => {
     if (options.pem || !found.decoded) return (found.certificate + found.chain).trimEnd();
     const record = fields({
@@ -125,8 +141,7 @@ export function addCertificateCommands(program: Command): void {
     .option("--limit <count>", "100 by default", wholeNumber)
     .option("--cursor <cursor>", "continue an earlier list")
     .action(list);
-  cert
-    .command("get")
+  addExportOptions(cert.command("get"), { offersTrustStore: false })
     .description("show a certificate and its status")
     .argument("<serial>")
     .option("--ca <arn>", "chooses among imported CAs that share the serial")

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { addDecrypt, addEncrypt } from "./encryption.js";
 import { refuseOverwritingInput } from "./files.js";
+import { addInspect } from "./inspect.js";
 import { addSign } from "./sign.js";
 import { addReceipt, addVerify } from "./verify.js";
 
@@ -16,5 +17,5 @@ export function addCmsCommands(program: Command): void {
     .description("sign, verify, encrypt and decrypt files here, without a gateway")
     .hook("preAction", refuseOverwritingInput)
     .addHelpText("after", EXAMPLES);
-  for (const add of [addSign, addVerify, addEncrypt, addDecrypt, addReceipt]) add(group);
+  for (const add of [addSign, addVerify, addEncrypt, addDecrypt, addReceipt, addInspect]) add(group);
 }

@@ -1,20 +1,20 @@
 import { type Command, Option } from "commander";
-import { CIPHER_NAMES, type CipherName, decrypt, encrypt } from "../../cms/index.js";
+import { CIPHER_NAMES, type CipherName, decryptStream, encryptStream } from "../../cms/index.js";
 import { badInput } from "../../common/errors.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { sameName } from "../../x509/name.js";
 import { repeatable } from "../input.js";
 import { print, printable, remark } from "../output.js";
+import { writeOutput } from "../output-file.js";
 import {
   addMessageOutput,
   type MessageOutput,
   readCertificateFiles,
-  readContentFile,
-  readMessageFile,
+  streamFile,
   writeMessage,
-  writeOutput,
 } from "./files.js";
 import { addIdentityOptions, type IdentityOptions, readOnlyIdentity } from "./identity.js";
+import { withSource } from "./source.js";
 
 interface EncryptFlags extends MessageOutput {
   to: string[];
@@ -39,21 +39,17 @@ async function readRecipient(path: string): Promise<Certificate> {
 
 async function encryptFile(path: string, flags: EncryptFlags, command: Command): Promise<void> {
   const recipients = await Promise.all(flags.to.map(readRecipient));
-  await writeMessage(
-    command,
-    await encrypt(await readContentFile(path), { recipients, cipher: flags.cipher }),
-    flags,
-  );
+  await writeMessage(command, encryptStream(streamFile(path), { recipients, cipher: flags.cipher }), flags);
 }
 
 async function decryptFile(path: string, flags: DecryptFlags, command: Command): Promise<void> {
   const { out, requireAuthenticated } = flags;
   const identity = await readOnlyIdentity(flags);
-  const { content, ...facts } = await decrypt(await readMessageFile(path), {
-    ...identity,
-    requireAuthenticated,
+  const facts = await withSource(path, async (message) => {
+    const { content, ...others } = await decryptStream(message, { ...identity, requireAuthenticated });
+    await writeOutput(out, content, { mode: 0o600 });
+    return others;
   });
-  await writeOutput(out, content, { mode: 0o600 });
   if (!facts.authenticated)
     remark("Warning: the message uses AES-CBC, which does not show changes made on the way");
   if (out !== "-") print(command, { file: out, ...facts }, () => `Wrote ${printable(out)}`);

@@ -1,11 +1,13 @@
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { DerError } from "../../asn1/tags.js";
-import { MAX_CONTENT_BYTES, MAX_MESSAGE_BYTES } from "../../cms/index.js";
-import { badInput, messageOf, tooLarge } from "../../common/errors.js";
-import { hasCode, writeFileAtomically } from "../../runtime/files.js";
+import { asPem } from "../../cms/armour.js";
+import type { Content } from "../../cms/index.js";
+import { collectMessage } from "../../cms/message.js";
+import { badInput, messageOf } from "../../common/errors.js";
+import { hasCode } from "../../runtime/files.js";
 import {
   type Certificate,
   type CertificatePool,
@@ -13,10 +15,10 @@ import {
   readCertificates,
 } from "../../x509/certificate.js";
 import { decodeCrl } from "../../x509/crl-reader.js";
-import { readBlocks, toPem } from "../../x509/pem.js";
+import { readBlocks } from "../../x509/pem.js";
 import { readInputFile } from "../input.js";
 import { print, printable, remark } from "../output.js";
-import { writeExact } from "../terminal.js";
+import { writeOutput } from "../output-file.js";
 
 /** Opens the file only once it is read. `-` is standard input. */
 export async function* streamFile(path: string): AsyncGenerator<Buffer> {
@@ -28,24 +30,8 @@ export async function* streamFile(path: string): AsyncGenerator<Buffer> {
   }
 }
 
-async function readUpTo(path: string, limit: number, advice = ""): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of streamFile(path)) {
-    size += chunk.length;
-    if (size > limit)
-      throw tooLarge("cms_too_large", `${path} is larger than ${limit / 2 ** 20} MiB${advice}`);
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
-}
-
-export function readContentFile(path: string, advice?: string): Promise<Buffer> {
-  return readUpTo(path, MAX_CONTENT_BYTES, advice);
-}
-
 export function readMessageFile(path: string): Promise<Buffer> {
-  return readUpTo(path, MAX_MESSAGE_BYTES);
+  return collectMessage(streamFile(path));
 }
 
 export async function readCertificateFiles(paths: readonly string[] = []): Promise<Certificate[]> {
@@ -102,37 +88,28 @@ export async function refuseOverwritingInput(_group: Command, command: Command):
   }
 }
 
-/** Writes the whole file or nothing. `-` is standard output. */
-export async function writeOutput(
-  path: string,
-  bytes: Buffer,
-  options: { mode?: number } = {},
-): Promise<void> {
-  if (path === "-") return writeExact(bytes);
-  try {
-    await writeFileAtomically(path, bytes, options);
-  } catch (error) {
-    const reason = hasCode(error, "ENOENT") ? "no such folder" : messageOf(error);
-    throw badInput("file_unwritable", `Cannot write ${path}: ${reason}`);
-  }
-}
-
 export interface MessageOutput {
   out: string;
   pem?: boolean;
+  pemLabel?: string;
 }
 
 export function addMessageOutput(command: Command): Command {
   return command
     .requiredOption("--out <file>", "where to write it, or - for standard output")
-    .option("--pem", "write PEM instead of DER");
+    .option("--pem", "write PEM instead of DER")
+    .addOption(
+      new Option("--pem-label <label>", "write PEM under this label; certtool and `openssl smime` need PKCS7")
+        .choices(["CMS", "PKCS7"])
+        .implies({ pem: true }),
+    );
 }
 
 export async function writeMessage(
   command: Command,
-  message: Buffer,
-  { out, pem }: MessageOutput,
+  message: Content,
+  { out, pem, pemLabel = "CMS" }: MessageOutput,
 ): Promise<void> {
-  await writeOutput(out, pem ? Buffer.from(toPem("CMS", message)) : message);
+  await writeOutput(out, pem ? asPem(pemLabel, message) : message);
   if (out !== "-") print(command, { file: out }, () => `Wrote ${printable(out)}`);
 }

@@ -1,13 +1,11 @@
 import type { KeyObject } from "node:crypto";
 import type { Command } from "commander";
 import { badInput } from "../../common/errors.js";
-import { decodeText, isInQuotes } from "../../common/text.js";
 import { readPkcs12 } from "../../keys/pkcs12.js";
 import { readPrivateKey } from "../../keys/private-key-file.js";
 import type { Certificate } from "../../x509/certificate.js";
 import { publicKeyOf } from "../../x509/public-key.js";
-import { readInputFile, repeatable } from "../input.js";
-import { remark } from "../output.js";
+import { readInputFile, readPassphrase, repeatable } from "../input.js";
 import { readCertificateFiles } from "./files.js";
 
 export interface IdentityOptions {
@@ -30,19 +28,6 @@ export function addIdentityOptions(command: Command): Command {
     .option("--passphrase-file <file>", "holds the key's passphrase; else CERTGATE_KEY_PASSPHRASE does");
 }
 
-/** Spaces and quotes may belong to a passphrase, so only an env file's line ending is dropped. */
-function passphraseSetting(): string | undefined {
-  const passphrase = process.env.CERTGATE_KEY_PASSPHRASE?.replace(/[\r\n]+$/, "");
-  if (passphrase && isInQuotes(passphrase))
-    remark("Warning: the quotes around CERTGATE_KEY_PASSPHRASE are taken as part of the passphrase");
-  return passphrase;
-}
-
-async function readPassphrase(path: string | undefined): Promise<string | undefined> {
-  if (path === undefined) return passphraseSetting();
-  return decodeText(await readInputFile(path), path).split(/[\r\n]/, 1)[0];
-}
-
 /** One for each `--key`. A key finds its certificate by its public half, so the order of the files does not matter. */
 export async function readIdentities(options: IdentityOptions): Promise<Identity[]> {
   const passphrase = await readPassphrase(options.passphraseFile);
@@ -63,7 +48,7 @@ async function readIdentity(
 ): Promise<Identity> {
   const bytes = await readInputFile(path);
   const { privateKey, certificates } = /\.(?:p12|pfx)$/i.test(path)
-    ? readPkcs12(bytes, passphrase ?? "")
+    ? await readPkcs12(bytes, passphrase ?? "")
     : { privateKey: readPrivateKey(bytes, passphrase), certificates: [] };
 
   const known = [...given, ...certificates];

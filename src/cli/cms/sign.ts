@@ -1,18 +1,24 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { fitsString } from "../../asn1/strings.js";
 import { Tag } from "../../asn1/tags.js";
-import { type CmsSigner, type SignOptions, signAttached, signDetached } from "../../cms/index.js";
+import {
+  type CmsSigner,
+  type SignOptions,
+  signDetached,
+  signMultipart,
+  signStream,
+} from "../../cms/index.js";
 import { badInput } from "../../common/errors.js";
 import { softwareSigner } from "../../keys/software-signer.js";
 import { verifyChain } from "../../x509/chain.js";
 import { type GeneralName, textName } from "../../x509/general-name.js";
 import { SIGNING_ALGORITHMS, type SigningAlgorithm } from "../../x509/signature.js";
-import { repeatable } from "../input.js";
+import { keyValue, repeatable } from "../input.js";
+import { type AttributeFlags, readCustomAttributes } from "./attributes.js";
 import {
   addMessageOutput,
   type MessageOutput,
   readCertificateFiles,
-  readContentFile,
   readCrlFiles,
   streamFile,
   writeMessage,
@@ -20,7 +26,8 @@ import {
 import { addIdentityOptions, type Identity, type IdentityOptions, readIdentities } from "./identity.js";
 import { purposeOption } from "./trust.js";
 
-interface Options extends IdentityOptions, MessageOutput {
+interface Options extends IdentityOptions, MessageOutput, AttributeFlags {
+  smime?: boolean;
   detached?: boolean;
   purpose?: string;
   algorithm?: SigningAlgorithm;
@@ -40,8 +47,13 @@ async function sign(path: string, options: Options, command: Command): Promise<v
   const { receiptTo, receiptFrom, algorithm } = options;
   if (receiptFrom && !receiptTo) throw badInput("invalid_request", "--receipt-from needs --receipt-to");
   const identities = await readIdentities(options);
+  const signedAttributes = await readCustomAttributes(options);
   const signing: SignOptions = {
-    signers: identities.map((identity) => ({ ...asSigner(identity, options.purpose), algorithm })),
+    signers: identities.map((identity) => ({
+      ...asSigner(identity, options.purpose),
+      algorithm,
+      signedAttributes,
+    })),
     certificates: [
       ...identities.flatMap(({ chain }) => chain),
       ...(await readCertificateFiles(options.include)),
@@ -49,9 +61,8 @@ async function sign(path: string, options: Options, command: Command): Promise<v
     crls: await readCrlFiles(options.crl),
     receiptRequest: receiptTo && { to: receiptTo, from: receiptFrom },
   };
-  const message = options.detached
-    ? await signDetached(streamFile(path), signing)
-    : await signAttached(await readContentFile(path, "; sign it with --detached"), signing);
+  const signWithContent = options.smime ? signMultipart : signStream;
+  const message = await (options.detached ? signDetached : signWithContent)(streamFile(path), signing);
   await writeMessage(command, message, options);
 }
 
@@ -69,7 +80,16 @@ export function addSign(group: Command): void {
     .description("sign a file; repeat --key and --cert for several signers")
     .argument("<file>", "what to sign, or - for standard input");
   addMessageOutput(addIdentityOptions(command))
-    .option("--detached", "leave the content out of the signature; for files of any size")
+    .option("--detached", "leave the content out of the signature")
+    .addOption(
+      new Option("--smime", "write multipart S/MIME, in which a text stays readable").conflicts([
+        "detached",
+        "pem",
+        "pemLabel",
+      ]),
+    )
+    .option("--attribute <oid=text>", "a signed attribute of your own (repeatable)", keyValue)
+    .option("--attributes <file>", "the same as a JSON object, with values of any ASN.1 type")
     .addOption(purposeOption())
     .addOption(
       new Option("--algorithm <name>", "by default, the one that matches the key").choices(

@@ -1,26 +1,24 @@
-import type { Buffer } from "node:buffer";
 import { type Command, Option } from "commander";
+import { type AttributeDescription, describeAttribute } from "../../cms/custom-attributes.js";
 import {
   createReceipt,
   type VerifiedMessage,
   type VerifiedSigner,
-  verifyAttached,
   verifyDetached,
   verifyReceipt,
+  verifyStream,
 } from "../../cms/index.js";
+import { refusingMalformed } from "../../cms/message.js";
+import { openMessage } from "../../cms/open.js";
 import { formatTime } from "../../common/time.js";
 import { formatName } from "../../x509/name.js";
 import { fields, print, remark } from "../output.js";
-import {
-  addMessageOutput,
-  type MessageOutput,
-  readMessageFile,
-  streamFile,
-  writeMessage,
-  writeOutput,
-} from "./files.js";
+import { writeOutput } from "../output-file.js";
+import { customAttributeFields } from "./attributes.js";
+import { addMessageOutput, type MessageOutput, readMessageFile, streamFile, writeMessage } from "./files.js";
 import { addIdentityOptions, type IdentityOptions, readOnlyIdentity } from "./identity.js";
 import { asSigner } from "./sign.js";
+import { withSource } from "./source.js";
 import { addTrustOptions, readTrust, type TrustFlags } from "./trust.js";
 
 interface Options extends TrustFlags {
@@ -34,35 +32,52 @@ interface SignerSummary {
   issuer: string;
   signingTime: string | undefined;
   receiptTo: string[] | undefined;
+  signedAttributes: AttributeDescription[];
 }
 
-async function verifyFile(path: string, flags: TrustFlags): Promise<VerifiedMessage & { content?: Buffer }> {
-  const message = await readMessageFile(path);
+/** The content goes to `contentOut`, if that is given, only once all has been checked. */
+async function verifyFile(path: string, flags: TrustFlags, contentOut?: string): Promise<VerifiedMessage> {
   const trust = await readTrust(flags);
-  return warned(
-    await (flags.content === undefined
-      ? verifyAttached(message, trust)
-      : verifyDetached(message, streamFile(flags.content), trust)),
-  );
+  if (flags.content !== undefined)
+    return warned(await verifyDetached(await readMessageFile(path), streamFile(flags.content), trust));
+  return withSource(path, async (message) => {
+    const { content, ...verified } = warned(await verifyStream(message, trust));
+    if (contentOut !== undefined) await writeOutput(contentOut, content);
+    return verified;
+  });
 }
 
-function summarize({ certificate, signingTime, receiptRequest }: VerifiedSigner): SignerSummary {
+function summarize({
+  certificate,
+  signingTime,
+  receiptRequest,
+  signedAttributes,
+}: VerifiedSigner): SignerSummary {
   return {
     subject: formatName(certificate.subject),
     serial: certificate.serial,
     issuer: formatName(certificate.issuer),
     signingTime: signingTime && formatTime(signingTime),
     receiptTo: receiptRequest?.to.map(({ value }) => value),
+    signedAttributes: signedAttributes.map(describeAttribute),
   };
 }
 
-function describeSigner({ subject, serial, issuer, signingTime, receiptTo }: SignerSummary): string {
+function describeSigner({
+  subject,
+  serial,
+  issuer,
+  signingTime,
+  receiptTo,
+  signedAttributes,
+}: SignerSummary): string {
   return fields({
     "Signed by": subject,
     Serial: serial,
     Issuer: issuer,
     "Claimed time": signingTime,
     "Receipt to": receiptTo,
+    ...customAttributeFields(signedAttributes),
   });
 }
 
@@ -83,16 +98,16 @@ function report(command: Command, what: string, signers: readonly VerifiedSigner
 }
 
 async function verify(path: string, options: Options, command: Command): Promise<void> {
-  if (options.receiptFor !== undefined) {
-    const original = await readMessageFile(options.receiptFor);
+  const { receiptFor } = options;
+  if (receiptFor !== undefined) {
+    const { frame: original } = await refusingMalformed(() => withSource(receiptFor, openMessage));
     const verified = await verifyReceipt(await readMessageFile(path), {
       ...(await readTrust(options)),
       original,
     });
     return report(command, "receipt", warned(verified).signers);
   }
-  const { content, signers } = await verifyFile(path, options);
-  if (content && options.out !== undefined) await writeOutput(options.out, content);
+  const { signers } = await verifyFile(path, options, options.out);
   if (options.out !== "-") report(command, "signature", signers);
 }
 

@@ -1,19 +1,16 @@
-import { constants, existsSync } from "node:fs";
-import { access } from "node:fs/promises";
-import { dirname } from "node:path";
 import type { Command } from "commander";
-import type { CertgateClient, DryRun } from "../../client/index.js";
-import { badInput } from "../../common/errors.js";
-import { writeFileAtomically } from "../../runtime/files.js";
+import type { CertgateClient, DryRun, IssuedCertificate } from "../../client/index.js";
 import { describeCertificateText } from "../certificates/describe.js";
+import { addFormatOptions, type FormatFlags } from "../certificates/formats.js";
 import { connect } from "../connect.js";
 import { Exit } from "../exit.js";
 import { instant, keyValue, readJsonFile, validitySpan } from "../input.js";
 import { fields, print, printable, remark } from "../output.js";
 import { COPY_CN_HELP, csrAndNames } from "./given-csr.js";
+import { IssuedFiles } from "./issued-files.js";
 import { addNameOptions, firstName, type NameOptions } from "./local-key.js";
 
-interface IssueOptions extends NameOptions {
+interface IssueOptions extends NameOptions, FormatFlags {
   csr?: string;
   copyCn?: boolean;
   template?: string;
@@ -46,32 +43,6 @@ async function buildRequest(csr: string, options: IssueOptions): Promise<Request
   };
 }
 
-interface OutputFiles {
-  certificate: string;
-  chain: string;
-  key: string | undefined;
-}
-
-/** Checked before anything is issued, so that a certificate is not made only to be lost. */
-async function outputFiles(
-  stem: string,
-  { hasKey, force }: { hasKey: boolean; force: boolean },
-): Promise<OutputFiles> {
-  const base = stem.replace(/\.(crt|pem|cer)$/, "");
-  const certificate = base === stem ? `${base}.crt` : stem;
-  const files = { certificate, chain: `${base}.chain.pem`, key: hasKey ? `${base}.key` : undefined };
-  if (files.key && existsSync(files.key) && !force) {
-    throw badInput(
-      "file_exists",
-      `${files.key} exists; choose another name with --out, or replace it with --force`,
-    );
-  }
-  await access(dirname(base), constants.W_OK).catch(() => {
-    throw badInput("file_unwritable", `Cannot write to the folder ${dirname(base)}`);
-  });
-  return files;
-}
-
 function describeDryRun({ explanation, draft, warnings }: DryRun): string {
   const notes = warnings.map((warning) => `Warning: ${warning}`);
   return [...[explanation, ...notes].map(printable), "", describeCertificateText(draft)].join("\n");
@@ -88,15 +59,17 @@ async function issue(csrPath: string | undefined, options: IssueOptions, command
   }
 
   const stem = options.out ?? (key && firstName(options))?.replace(/[^\w.-]+/g, "_").replace(/^[.-]+/, "_");
-  const files =
-    stem === undefined ? undefined : await outputFiles(stem, { hasKey: !!key, force: !!options.force });
-  const issued = await client.issueCertificate(request);
-  for (const warning of issued.warnings) remark(`Warning: ${warning}`);
-  if (!files) return print(command, issued, () => (issued.certificate + issued.chain).trimEnd());
+  const output = await IssuedFiles.plan(stem, key, options);
+  const obtain = async (): Promise<IssuedCertificate> => {
+    const issued = await client.issueCertificate(request);
+    for (const warning of issued.warnings) remark(`Warning: ${warning}`);
+    return issued;
+  };
+  if (!output)
+    return print(command, await obtain(), ({ certificate, chain }) => (certificate + chain).trimEnd());
 
-  if (files.key && key) await writeFileAtomically(files.key, key, { mode: 0o600 });
-  await writeFileAtomically(files.certificate, issued.certificate);
-  await writeFileAtomically(files.chain, issued.chain);
+  const issued = await output.fill(obtain);
+  const files = output.paths;
   print(command, { ...issued, files }, () =>
     fields({
       Serial: issued.serial,
@@ -112,6 +85,7 @@ const EXAMPLES = `
 Examples:
   certgate issue --cn api.example.com --dns api.example.com
   certgate issue device.csr --template EndEntityClientAuthCertificate --validity 40y > device.pem
+  certgate issue --dns app.example.com --out app.p12 --passphrase-file passphrase.txt
   certgate issue device.csr --dry-run
   certgate issue printer.csr --copy-cn --dns printer.example.com --ip 192.0.2.7 --out printer`;
 
@@ -136,9 +110,9 @@ export function addIssueCommands(program: Command): void {
     .option("--dry-run", "show the decision and the draft, and sign nothing")
     .option(
       "--out <name>",
-      "write NAME.crt, NAME.chain.pem and NAME.key; without it a CSR's result is printed",
+      "write NAME.crt, NAME.chain.pem and NAME.key; or NAME.p12, .der or .p7b. Without it a CSR's result is printed",
     )
     .option("--force", "replace an existing key file")
-    .addHelpText("after", EXAMPLES)
-    .action(issue);
+    .addHelpText("after", EXAMPLES);
+  addFormatOptions(command).action(issue);
 }

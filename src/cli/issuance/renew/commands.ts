@@ -5,6 +5,7 @@ import { type CertgateClient, createClient, type IssuedCertificate } from "../..
 import { badInput } from "../../../common/errors.js";
 import { SECOND } from "../../../common/time.js";
 import { readPrivateKey } from "../../../keys/private-key-file.js";
+import { addFormatOptions, type FormatFlags } from "../../certificates/formats.js";
 import { addSignInOptions, assume, currentConnection, type SignInOptions } from "../../iam/sign-in.js";
 import { durationSeconds, keyValue, readInputFile, validitySpan } from "../../input.js";
 import { printable, remark, wantsJson } from "../../output.js";
@@ -17,13 +18,14 @@ import {
   type NameOptions,
   requestedNames,
 } from "../local-key.js";
+import { extraFiles } from "./extra-files.js";
 import { CertificateFolder } from "./folder.js";
 import { type Outcome, type RenewalPlan, renewIfDue } from "./renewer.js";
 import { watch } from "./watch.js";
 
 const REQUEST_TIME_LIMIT = 30 * SECOND;
 
-interface RenewOptions extends NameOptions, SignInOptions {
+interface RenewOptions extends NameOptions, SignInOptions, FormatFlags {
   dir: string;
   role?: string;
   template?: string;
@@ -57,7 +59,7 @@ async function signIn(command: Command, options: RenewOptions, stop: AbortSignal
   return createClient({ ...connection, token });
 }
 
-function planOf(command: Command, options: RenewOptions, stop: AbortSignal): RenewalPlan {
+async function planOf(command: Command, options: RenewOptions, stop: AbortSignal): Promise<RenewalPlan> {
   const {
     cn,
     subject,
@@ -70,13 +72,16 @@ function planOf(command: Command, options: RenewOptions, stop: AbortSignal): Ren
     ca,
     validity,
     value: values,
+    format,
+    legacy,
   } = options;
   const terms = { template, ca, validity, values };
   return {
     folder: new CertificateFolder({
       path: resolve(options.dir),
       keyMode: options.groupReadable ? 0o640 : 0o600,
-      request: { cn, subject, dns, ip, uri, email, keyType, ...terms },
+      request: { cn, subject, dns, ip, uri, email, keyType, ...terms, format, legacy },
+      extras: await extraFiles(options),
     }),
     keySpec: KEY_TYPES[keyType],
     async chooseKey(installed: KeyObject | undefined): Promise<KeyObject | undefined> {
@@ -121,7 +126,7 @@ function describeOutcome({ renewed, reloaded, serial, notAfter, dueAt, folder }:
 async function renew(options: RenewOptions, command: Command): Promise<void> {
   await checkUsage(options);
   const stop = new AbortController();
-  const plan = planOf(command, options, stop.signal);
+  const plan = await planOf(command, options, stop.signal);
   const report = (outcome: Outcome): void =>
     writeLine(wantsJson(command) ? JSON.stringify(outcome) : describeOutcome(outcome));
   if (!options.watch) return report(await renewIfDue(plan, { force: options.force === true }));
@@ -133,6 +138,7 @@ async function renew(options: RenewOptions, command: Command): Promise<void> {
 
 const EXAMPLES = `
 DIR/current holds key.pem, cert.pem, fullchain.pem, ca.pem and combined.pem (key and chain).
+--format adds keystore.p12 and truststore.p12, cert.der, or fullchain.p7b.
 
 Examples:
   certgate renew --dir /etc/tls/web --dns web.example.com --reload 'nginx -s reload'
@@ -161,6 +167,6 @@ export function addRenewCommands(program: Command): void {
     .option("--reload <command>", "a shell command to run after each renewal")
     .option("--watch", "keep running, and renew whenever it is due")
     .addOption(new Option("--force", "renew now, due or not").conflicts("watch"))
-    .addHelpText("after", EXAMPLES)
-    .action(renew);
+    .addHelpText("after", EXAMPLES);
+  addFormatOptions(command, "also keep the files in this format").action(renew);
 }

@@ -18,6 +18,21 @@ export interface Material {
   chain: string;
 }
 
+/** Files in another format, beside the PEM ones. */
+export interface ExtraFiles {
+  make(material: Material): Promise<{ name: string; content: Uint8Array; holdsKey?: boolean }[]>;
+  /** Whether those in this folder are there, and still open. */
+  areUsable(folder: string): Promise<boolean>;
+}
+
+interface FolderOptions {
+  path: string;
+  keyMode: number;
+  /** What was asked for: a certificate made for another request is due at once. */
+  request: unknown;
+  extras?: ExtraFiles | undefined;
+}
+
 export interface Installed {
   key: string | undefined;
   certificate: string | undefined;
@@ -35,9 +50,10 @@ export class CertificateFolder {
   readonly #path: string;
   readonly #keyMode: number;
   readonly #requestDigest: string;
+  readonly #extras: ExtraFiles | undefined;
 
-  /** `request` is what was asked for: a certificate made for another request is due at once. */
-  constructor({ path, keyMode, request }: { path: string; keyMode: number; request: unknown }) {
+  constructor({ path, keyMode, request, extras }: FolderOptions) {
+    this.#extras = extras;
     this.#path = path;
     this.#keyMode = keyMode;
     this.#requestDigest = hash("sha256", JSON.stringify([request, keyMode]));
@@ -53,7 +69,8 @@ export class CertificateFolder {
       key: await file("key.pem"),
       certificate: await file("cert.pem"),
       savedAt: parseRfc3339(savedAt),
-      isAsRequested: digest === this.#requestDigest,
+      isAsRequested:
+        digest === this.#requestDigest && ((await this.#extras?.areUsable(this.current)) ?? true),
       isReloadOwed: (await file(RELOAD_OWED)) !== undefined,
     };
   }
@@ -66,15 +83,19 @@ export class CertificateFolder {
       const { key, certificate, chain } = await obtain();
       const rootAt = chain.lastIndexOf("-----BEGIN");
       const fullChain = certificate + chain.slice(0, rootAt);
-      const write = (name: string, content: string, mode?: number): Promise<void> =>
-        writeFileAtomically(join(generation, name), content, { mode });
-      await write("key.pem", key, this.#keyMode);
-      await write("combined.pem", key + fullChain, this.#keyMode);
-      // The umask must not take away a group's access that was asked for.
-      for (const name of ["key.pem", "combined.pem"]) await chmod(join(generation, name), this.#keyMode);
+      const write = async (name: string, content: string | Uint8Array, holdsKey = false): Promise<void> => {
+        const path = join(generation, name);
+        await writeFileAtomically(path, content, { mode: holdsKey ? this.#keyMode : undefined });
+        // The umask must not take away a group's access that was asked for.
+        if (holdsKey) await chmod(path, this.#keyMode);
+      };
+      await write("key.pem", key, true);
+      await write("combined.pem", key + fullChain, true);
       await write("cert.pem", certificate);
       await write("fullchain.pem", fullChain);
       await write("ca.pem", chain.slice(rootAt));
+      for (const { name, content, holdsKey } of (await this.#extras?.make({ key, certificate, chain })) ?? [])
+        await write(name, content, holdsKey);
       await write(REQUEST, `${this.#requestDigest} ${new Date().toISOString()}`);
       if (owesReload) await write(RELOAD_OWED, "");
       await rename(join(generation, CURRENT), this.current);
