@@ -144,13 +144,12 @@ describe("a stored policy that cannot be read", () => {
     await expect(admin.assumeRole({ name: role.name })).rejects.toMatchObject(DENIED);
 
     const { client } = await gateway.user([allow("*")], { boundary: "admin" });
-    await client.putUser({ name: "unnamed", boundary: "admin" });
-    await expect(client.putUser({ name: "admin-2", boundary: "admin" })).rejects.toMatchObject({
-      code: "boundary_exceeded",
-    });
+    await client.putUser({ name: "admin-2", boundary: "admin" });
+    const named = gateway.as((await client.createAccessKey({ name: "admin-2" })).token);
 
     await admin.putRole(role);
     expect(await admin.assumeRole({ name: role.name })).toHaveProperty("token");
+    await expect(named.assumeRole({ name: role.name })).rejects.toMatchObject({ code: "access_denied" });
   });
 
   it("refuses a device rather than skip a network's reply rule", async () => {

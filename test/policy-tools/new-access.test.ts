@@ -160,6 +160,7 @@ describe("a preview", () => {
   it("shows a hole that no recorded request would, and the example replays", async () => {
     const { newlyAllowedTotal, newAccess } = await admin.previewPolicy({ name: "team", document: WIDER });
     const [{ example }] = newAccess.gains;
+    expect(example.resource).toBe(gateway.credentials.caArn);
     const decisionUnder = async (policy) =>
       (await admin.simulate({ ...example, policies: [policy] })).decision;
     expect([newlyAllowedTotal, await decisionUnder(TEAM), await decisionUnder(WIDER)]).toEqual([

@@ -1,6 +1,6 @@
 import type { CertificateRequest, Issuer } from "../../../api/policy-tools/reach.js";
 import { judge, type Resource } from "../../../core/judge.js";
-import { canonicalKey, isKeyOf, type KeySource, type RequestContext } from "../../../policy/index.js";
+import { isKeyOf, type KeySource, type RequestContext } from "../../../policy/index.js";
 import {
   type ExampleRequest,
   type KeyConstraint,
@@ -11,6 +11,7 @@ import {
 } from "../../../policy/proof/index.js";
 import type { Config } from "../../../store/config.js";
 import type { Draft, Template } from "../../../templates/index.js";
+import { only, replaced } from "./contexts.js";
 import { draftOf, plainRequest, requestWith } from "./example-request.js";
 import { decideByKnownKeys, ISSUE, issuanceQuery, keysFixedBy } from "./issuance-query.js";
 import { describesCaller, guisesAt, type Principal, sidesOf } from "./principals.js";
@@ -48,10 +49,6 @@ function producibleConstraintOn(key: string): KeyConstraint | undefined {
   return key === "pki:keysize"
     ? { shape: "single", values: ["256", "384", "521", "2048", "3072", "4096"] }
     : usualConstraintOn(key);
-}
-
-function only(context: RequestContext, isWanted: (key: string) => boolean): RequestContext {
-  return Object.fromEntries(Object.entries(context).filter(([name]) => isWanted(canonicalKey(name))));
 }
 
 /** The plainest first. */
@@ -221,10 +218,4 @@ export class IssuerSearch {
     const example = { action: ISSUE, resource: resource.arn, context, request, needs };
     return { arn: caller.arn, example, statements: decision.statements };
   }
-}
-
-/** Whatever the spelling of the keys. */
-function replaced(context: RequestContext, overrides: RequestContext): RequestContext {
-  const overridden = Object.keys(overrides).map(canonicalKey);
-  return { ...only(context, (key) => !overridden.includes(key)), ...overrides };
 }

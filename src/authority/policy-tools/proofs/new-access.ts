@@ -6,15 +6,7 @@ import { resolveCaller } from "../../../identity/caller.js";
 import { compiledPolicy, UNLIMITED } from "../../../identity/policies.js";
 import { iamArn, POLICIES, ROLES, USERS } from "../../../identity/records.js";
 import { ACTIONS, type Action, canonicalKey, sourcesOf } from "../../../policy/index.js";
-import {
-  type ExampleRequest,
-  findPlausibleRequest,
-  finishInTurns,
-  type Query,
-  requestFor,
-  type Side,
-  type Work,
-} from "../../../policy/proof/index.js";
+import { finishInTurns, type Side, type Work } from "../../../policy/proof/index.js";
 import type { Config } from "../../../store/config.js";
 import { CAS, findCa } from "../../cas/record.js";
 import { usesOfPolicy } from "../../iam/policy-uses.js";
@@ -24,6 +16,7 @@ import { deviceCaller } from "../../networks/admission.js";
 import { networkResource } from "../../networks/networks.js";
 import { NETWORKS } from "../../networks/record.js";
 import { usableTemplates } from "../../templates/templates.js";
+import { type Difference, Differences } from "./differences.js";
 import { estateOf } from "./estate.js";
 import { mayAdmit } from "./indirect.js";
 import { ISSUE } from "./issuance-query.js";
@@ -38,7 +31,6 @@ import {
   sidesOf,
 } from "./principals.js";
 import { keysReadOn, Prover } from "./prover.js";
-import { realRequests } from "./real-requests.js";
 import { Sight } from "./sight.js";
 import { ANY_NAME } from "./targets.js";
 
@@ -90,7 +82,7 @@ class EditComparison {
   readonly #sight: Sight;
   readonly #prover = new Prover();
   readonly #gains: NewAccess["gains"] = [];
-  readonly #realSides = new Map<string, Side>();
+  readonly #differences: Differences;
   #doubt: string | undefined;
 
   constructor(call: Call, { base, config }: ConfigEdit) {
@@ -98,6 +90,7 @@ class EditComparison {
     this.#before = base;
     this.#after = config;
     this.#sight = new Sight(call);
+    this.#differences = new Differences({ config, now: call.now, prover: this.#prover, sight: this.#sight });
   }
 
   *run(loosePolicy: string | undefined): Work<NewAccess> {
@@ -192,26 +185,11 @@ class EditComparison {
     return this.#sight.seesEntry(type as "user" | "role", name);
   }
 
-  *#ask(principal: string, query: Query): Work<boolean> {
-    const keys = keysReadOn([...query.allowedBy, ...(query.deniedBy ?? [])]);
-    const allowedBy = [...query.allowedBy, this.#realRequests([...keys].sort())];
-    const answer = yield* this.#prover.ask({ ...query, allowedBy }, findPlausibleRequest);
+  *#ask(principal: string, difference: Difference): Work<boolean> {
+    const answer = yield* this.#differences.find(difference);
     if (answer.result === "unknown") this.#doubt ??= `For ${principal}: ${answer.reason}`;
-    if (answer.result !== "found") return false;
-    const { action, resource, context }: ExampleRequest = requestFor(
-      query.allowedBy[0] as Side,
-      answer.example,
-    );
-    const read = Object.entries(context).filter(([name]) => keys.has(canonicalKey(name)));
-    this.#gains.push({ principal, example: { action, resource, context: Object.fromEntries(read) } });
-    return true;
-  }
-
-  /** The same side for the same keys, so that answers can be shared. */
-  #realRequests(keys: readonly string[]): Side {
-    const side = this.#realSides.get(keys.join()) ?? realRequests(keys);
-    this.#realSides.set(keys.join(), side);
-    return side;
+    if (answer.result === "found") this.#gains.push({ principal, example: answer.example });
+    return answer.result === "found";
   }
 
   #newTemplateSearch(): IssuerSearch | undefined {

@@ -36,6 +36,11 @@ export class Sight {
     return actions.every((action) => this.reads(action, ca));
   }
 
+  /** For making an example more telling, which leaves nothing out if the answer is no. */
+  couldSeeCa(resource: Resource): boolean {
+    return this.#call.permits({ action: "acm-pca:DescribeCertificateAuthority", resource });
+  }
+
   seesEntry(type: "user" | "role", name: string): boolean {
     return this.reads(
       type === "user" ? "pki:GetUser" : "pki:GetRole",

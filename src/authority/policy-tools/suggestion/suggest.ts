@@ -13,12 +13,13 @@ import {
   type Policy,
   type RequestContext,
 } from "../../../policy/index.js";
-import { findPlausibleRequest, finishInTurns, type Side, type Work } from "../../../policy/proof/index.js";
+import type { Answer, ExampleRequest } from "../../../policy/proof/index.js";
+import { finishInTurns, type Side, type Work } from "../../../policy/proof/index.js";
 import { readRecordedRequests } from "../../../store/recorded-requests.js";
 import { principalResource } from "../../iam/principals.js";
+import { Differences } from "../proofs/differences.js";
 import { type Principal, principalOf, sidesOf } from "../proofs/principals.js";
-import { keysReadOn, Prover } from "../proofs/prover.js";
-import { realRequests } from "../proofs/real-requests.js";
+import { Prover } from "../proofs/prover.js";
 import { Sight } from "../proofs/sight.js";
 import { splitReference } from "../what-if.js";
 import { Usage } from "./usage.js";
@@ -30,6 +31,12 @@ const TIME_LIMIT = 20 * SECOND;
 /** Beyond this many patterns, nobody would read the policy. */
 const MAX_PATTERNS = 2000;
 
+const NOT_BY_OWN_POLICIES: readonly Action[] = [
+  "sts:GetCallerIdentity",
+  "sts:AssumeRoleWithWebIdentity",
+  "pki:AssumeRoleWithCertificate",
+  "pki:JoinNetwork",
+];
 const KNOWN_ACTIONS: ReadonlySet<string> = new Set(ACTIONS.map(({ name }) => name));
 
 async function usageOf(
@@ -56,34 +63,27 @@ async function usageOf(
 }
 
 /** What changes if the draft takes the place of all the principal's identity policies. */
-function* changesBy(principal: Principal, draft: Policy | undefined): Work<Changes> {
-  const prover = new Prover();
+function* changesBy(
+  principal: Principal,
+  draft: Policy | undefined,
+  differences: Differences,
+): Work<Changes> {
   const today = sidesOf(principal);
   const [own, ...holders] = today as [Side, ...Side[]];
   const after = [{ ...own, policies: { ...own.policies, identity: draft ? [draft] : [] } }, ...holders];
-  const real = realRequests([...keysReadOn([...today, ...after])]);
+  const exampleOf = (answer: Answer): ExampleRequest | undefined =>
+    answer.result === "found" ? answer.example : undefined;
 
   const changes: Changes = { takesAway: [], widens: [] };
   for (const { name: action } of ACTIONS) {
-    if (action === "sts:GetCallerIdentity" || action === "pki:JoinNetwork") continue;
+    if (NOT_BY_OWN_POLICIES.includes(action)) continue;
     const isKept = draft?.statements.some(({ actions }) => actions.covers(action)) === true;
-    const lost = yield* prover.ask(
-      { allowedBy: [...today, real], deniedBy: after, actions: [action] },
-      isKept ? findPlausibleRequest : undefined,
-    );
+    const lost = yield* differences.find({ allowedBy: today, deniedBy: after, actions: [action] });
     if (lost.result !== "none")
-      changes.takesAway.push({
-        action,
-        wholly: !isKept,
-        example: isKept && lost.result === "found" ? lost.example : undefined,
-      });
+      changes.takesAway.push({ action, wholly: !isKept, example: isKept ? exampleOf(lost) : undefined });
     if (!isKept) continue;
-    const gained = yield* prover.ask(
-      { allowedBy: [...after, real], deniedBy: today, actions: [action] },
-      findPlausibleRequest,
-    );
-    if (gained.result !== "none")
-      changes.widens.push({ action, example: gained.result === "found" ? gained.example : undefined });
+    const gained = yield* differences.find({ allowedBy: after, deniedBy: today, actions: [action] });
+    if (gained.result !== "none") changes.widens.push({ action, example: exampleOf(gained) });
   }
   return changes;
 }
@@ -96,7 +96,8 @@ export async function suggestPolicy(call: Call, input: Input<Suggest>): Promise<
   const resource = principalResource(config, type as "user" | "role", name);
   call.authorize({ action: type === "user" ? "pki:GetUser" : "pki:GetRole", resource });
   const principal = principalOf(config, input.principal, now);
-  if (!new Sight(call).sees(config, principal.caller))
+  const sight = new Sight(call);
+  if (!sight.sees(config, principal.caller))
     throw forbidden(
       "access_denied",
       `You may not read all the groups, holders and policies of ${input.principal}`,
@@ -105,5 +106,6 @@ export async function suggestPolicy(call: Call, input: Input<Suggest>): Promise<
   const { usage, ...counts } = await usageOf(call, principal.caller.arn, toDate(input.since));
   const document = usage.document();
   const draft = document && compilePolicy(document, { name: "suggestion" });
-  return { document, ...counts, ...(await finishInTurns(changesBy(principal, draft))) };
+  const differences = new Differences({ config, now, prover: new Prover(), sight });
+  return { document, ...counts, ...(await finishInTurns(changesBy(principal, draft, differences))) };
 }
