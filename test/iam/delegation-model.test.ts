@@ -146,10 +146,36 @@ it("no credential that a bounded admin obtains may do more than the admin, and o
   expect(obtained).toBeGreaterThan(worlds.length * 2);
 }, 600_000);
 
+/** What was saved through a role that a full admin made. Under 0.1.0 such a session did not say who had assumed it. */
+async function savedThroughAdminsRoles() {
+  const events = [];
+  let cursor;
+  do {
+    const page = await gateway.admin.listAuditEvents({ outcome: "allowed", limit: 1000, cursor });
+    events.push(...page.items);
+    cursor = page.nextCursor;
+  } while (cursor);
+
+  const saved = new Set();
+  for (const { detail } of events.sort((a, b) => a.id - b.id)) {
+    const { role = "", name: user, accessKeyId } = detail.identity ?? {};
+    const callerEntries = [`role/${role}`, `user/${user}`, `accessKey/${accessKeyId}`];
+    const changed = (detail.changes ?? []).map(({ kind, name }) => `${kind} ${name}`);
+    // A deleted admin's holders are copied to its formerAdmin entry.
+    const sources = [...callerEntries.map((entry) => `hold ${entry}`), ...changed];
+    if (!role.includes("-strong") && !sources.some((entry) => saved.has(entry))) continue;
+    for (const entry of changed) saved.add(entry);
+  }
+  return saved;
+}
+
 it("the migration works out the same holders from that history", async () => {
-  const stored = await storedHolds(gateway);
+  const unknowable = await savedThroughAdminsRoles();
+  const knowable = (holds) =>
+    Object.fromEntries(Object.entries(holds).filter(([name]) => !unknowable.has(name)));
+  const stored = knowable(await storedHolds(gateway));
   expect(Object.keys(stored).length).toBeGreaterThan(50);
-  const migrated = await migratedHolds(gateway);
+  const migrated = knowable(await migratedHolds(gateway));
   expect(Object.keys(migrated).sort()).toEqual(Object.keys(stored).sort());
   // These sessions carried holders of their own, which none did under 0.1.0. The leads must all be there.
   for (const [name, { holders, team }] of Object.entries(stored)) {

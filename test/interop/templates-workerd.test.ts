@@ -16,7 +16,8 @@ afterAll(async () => {
   postgres?.stop();
 });
 
-const { csr } = makeCsr();
+// A host name in the CN alone would add a warning of its own.
+const { csr } = makeCsr({ subject: "/CN=Test device" });
 
 describe("custom templates in workerd", () => {
   it("issue the device identity of the examples", async () => {

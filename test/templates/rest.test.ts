@@ -12,7 +12,8 @@ import { example, extensionOf, PRIVATE_OID } from "./support.js";
 const server = await startGateway();
 afterAll(() => server.close());
 const { admin } = server;
-const { csr } = makeCsr();
+// A host name in the CN alone would add a warning of its own.
+const { csr } = makeCsr({ subject: "/CN=Test device" });
 
 const marked = (value) => ({
   base: "EndEntityCertificate",
