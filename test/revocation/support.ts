@@ -1,7 +1,7 @@
-import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { uniqueName } from "../support/api.js";
+import { runProgram } from "../support/launcher.js";
 import { certificateText, inScratchFolder, makeCsr, openssl, tryOpenssl } from "../support/openssl.js";
 
 const { csr } = makeCsr();
@@ -60,9 +60,11 @@ export function ocspRequest(issuer, args, files = {}) {
       args.filter((arg) => /^-sha/.test(arg)),
       args.filter((arg) => !/^-sha/.test(arg)),
     ];
-    spawnSync("openssl", ["ocsp", ...digests, "-issuer", "issuer.pem", ...others, "-reqout", "request"], {
+    runProgram(
+      "openssl",
+      ["ocsp", ...digests, "-issuer", "issuer.pem", ...others, "-reqout", "request"],
       cwd,
-    });
+    );
     return readFileSync(join(cwd, "request"));
   });
 }

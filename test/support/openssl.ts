@@ -1,7 +1,7 @@
-import { spawnSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { runProgram } from "./launcher.js";
 
 /** Runs `work` in a scratch folder that holds `files`, and removes the folder afterwards. */
 export function inScratchFolder(files, work) {
@@ -17,8 +17,7 @@ export function inScratchFolder(files, work) {
 /** Runs a tool on the given files. `output` is both streams as text, `bytes` is standard output. */
 export function tryTool(tool, args, files = {}) {
   return inScratchFolder(files, (cwd) => {
-    const { status, stdout, stderr, error } = spawnSync(tool, args, { cwd, maxBuffer: 1 << 28 });
-    if (error) throw error;
+    const { status, stdout, stderr } = runProgram(tool, args, cwd);
     return { ok: status === 0, output: `${stdout}${stderr}`, bytes: stdout };
   });
 }
@@ -88,10 +87,10 @@ export function makeCsr({
   return inScratchFolder(files, (cwd) => {
     const added = extensions.flatMap((line) => ["-addext", line]);
     const command = ["req", "-new", "-config", "req.cnf", "-nodes", "-utf8", "-subj", subject];
-    const { status, stdout, stderr } = spawnSync(
+    const { status, stdout, stderr } = runProgram(
       "openssl",
       [...command, ...keyArguments, ...added, ...args],
-      { cwd },
+      cwd,
     );
     if (status !== 0) throw new Error(`openssl req failed: ${stderr}`);
     return { csr: stdout.toString(), key: readFileSync(join(cwd, "key.pem"), "utf8") };
