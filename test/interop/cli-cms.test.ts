@@ -15,11 +15,11 @@ import { afterAll, describe, expect, it, vi } from "vitest";
 import { createProgram } from "../../src/cli/program.js";
 import { encrypt, MAX_CONTENT_BYTES, signAttached, signDetached } from "../../src/cms/index.js";
 import { toPem } from "../../src/x509/pem.js";
+import { ca, content, files, parties, root, signedBy } from "../cms/parties.js";
 import { tryOpenssl } from "../support/openssl.js";
 import { CLI } from "../support/process.js";
 import { flipBit } from "../x509/inputs.js";
 import { makeCrl, makeParty, purposes, usages } from "../x509/pki.js";
-import { ca, content, files, parties, root, signedBy } from "./parties.js";
 
 const { p256, p384, ed25519 } = parties;
 const fromRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));

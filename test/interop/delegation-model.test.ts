@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { startEst, trusting as trustingCertificates } from "../enrolment/support.js";
+import { buildWorld, CSRS, DEVICE_CSRS, NAMES, rules, TAGS } from "../iam/delegation-world.js";
+import { migratedHolds, storedHolds, trusting } from "../iam/support.js";
 import { allow, outcomeOf, policyOf } from "../support/api.js";
-import { buildWorld, CSRS, DEVICE_CSRS, NAMES, rules, TAGS } from "./delegation-world.js";
-import { migratedHolds, storedHolds, trusting } from "./support.js";
 
 // It uses only the API, and its oracle is the admin itself: what that was refused at the start stays refused.
 
@@ -134,7 +134,8 @@ async function escapesIn(given, moves) {
 it("no credential that a bounded admin obtains may do more than the admin, and outsiders notice nothing", async () => {
   const worlds = fc.sample(
     fc.tuple(rules, fc.array(move, { minLength: 12, maxLength: 12 })),
-    Number(process.env.MODEL_WORLDS ?? 12),
+    // With 30, it finds every kind of escape that 0.1.0 had.
+    Number(process.env.MODEL_WORLDS ?? 30),
   );
   let obtained = 0;
   for (const [given, moves] of worlds) {

@@ -16,8 +16,8 @@ import {
   verifyStream,
 } from "../../src/cms/index.js";
 import { toPem } from "../../src/x509/pem.js";
+import { content, inPieces, opensslCms, opensslSign, parties, signedBy, trust } from "../cms/parties.js";
 import { flipBit } from "../x509/inputs.js";
-import { content, inPieces, opensslCms, opensslSign, parties, signedBy, trust } from "./parties.js";
 
 const { p256 } = parties;
 const recipients = [p256.certificate];
