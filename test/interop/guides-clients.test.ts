@@ -56,7 +56,7 @@ describe("the guide to", () => {
     const { cwd, ports, serve, follow } = await readersFolder();
     await serve("serve-https");
     const { stdout } = await follow(["serve-https", "trust-in-node-and-java"]);
-    expect(stdout).toMatch(/fetch 200\nhttps 200\njava 200\njava 200/);
+    expect(stdout).toMatch(/fetch 200\nhttps 200\nWrote trust.p12\njava 200\njava 200/);
 
     const url = `https://127.0.0.1:${ports[8443]}/healthz`;
     expect((await run("java", ["Get.java", url], { cwd })).stderr).toContain("PKIX path building failed");
