@@ -63,7 +63,7 @@ async function issueAndBeDenied(cwd, commands) {
   const denial = await run("bash", ["-c", commands.at(-1)], { cwd, env });
   expect(denial).toMatchObject({
     code: 3,
-    stderr: expect.stringContaining('"db.payments.example.com", which fails'),
+    stderr: expect.stringContaining('"dns:db.payments.example.com", which fails'),
   });
 }
 
