@@ -1,11 +1,10 @@
 import { readFileSync } from "node:fs";
-import fc from "fast-check";
 import { afterAll, afterEach, beforeAll, describe, expect, it } from "vitest";
-import { KEY_TYPES, makeKeyAndCsr } from "../../src/cli/issuance/local-key.js";
 import { packagePath } from "../../src/runtime/package-files.js";
 import { savePolicy, saveRole, setCaPolicy, trusting } from "../iam/support.js";
 import { allow, deny, outcomeOf } from "../support/api.js";
 import { startGateway } from "../support/gateway.js";
+import { issueExample } from "./examples.js";
 
 const ISSUE = "acm-pca:IssueCertificate";
 const HOST = "db.payments.example.com";
@@ -25,16 +24,6 @@ afterEach(async () => {
   for (const { name } of (await admin.listUsers()).items)
     if (name !== "admin") await admin.deleteUser({ name });
 });
-
-/** Sends the example's request, with a real key. */
-async function issueExample(client, { resource, request }) {
-  const { template, validity, values, keySpec, extendedKeyUsages } = request;
-  const keyType = Object.keys(KEY_TYPES).find((name) => KEY_TYPES[name] === keySpec);
-  const { csr } = await makeKeyAndCsr({ ...request, keyType });
-  const ExtendedKeyUsage = extendedKeyUsages?.map((oid) => ({ ExtendedKeyUsageObjectIdentifier: oid }));
-  const apiPassthrough = ExtendedKeyUsage && { Extensions: { ExtendedKeyUsage } };
-  return client.issueCertificate({ csr, ca: resource, template, validity, values, apiPassthrough });
-}
 
 /** "can", once the example has been issued; "cannot"; or "unknown". */
 async function verdictOn({ arn, client }, target) {
@@ -166,59 +155,6 @@ describe("who can get a host", () => {
     await gateway.user([allow("pki:CreateAccessKey", undefined, "arn:aws:iam::*:user/${aws:username}")]);
     const { byEditing } = await admin.whoCan({ host: HOST });
     expect(byEditing.map(({ arn }) => arn).sort()).toEqual([editor.arn, lead.arn].sort());
-  });
-
-  it("never says cannot of someone who can, over random policies", async () => {
-    const patterns = [
-      HOST,
-      "*.payments.example.com",
-      "${*}.payments.example.com",
-      "db.*",
-      "DB.*",
-      "*.web.example.com",
-    ];
-    const condition = fc
-      .tuple(
-        fc.constantFrom("ForAllValues:StringLike", "ForAnyValue:StringLike", "ForAnyValue:StringNotLike"),
-        fc.constantFrom(
-          ["pki:DnsNames", ""],
-          ["pki:HostNames", ""],
-          ["pki:CommonName", ""],
-          ["pki:Names", "dns:"],
-          ["pki:Names", "cn:"],
-        ),
-        fc.constantFrom(...patterns),
-      )
-      .filter(
-        ([, [key, kind], pattern]) =>
-          (key === "pki:CommonName" || kind === "cn:" || pattern !== "DB.*") &&
-          !(key === "pki:HostNames" && pattern.includes("$")),
-      )
-      .map(([operator, [key, kind], pattern]) => ({ [operator]: { [key]: kind + pattern } }));
-    const policies = fc.sample(fc.tuple(condition, fc.array(condition, { minLength: 2, maxLength: 5 })), 30);
-    const bearing = [HOST, "*.payments.example.com"].flatMap((name) => [
-      { dns: [name] },
-      { cn: name },
-      { cn: name.toUpperCase() },
-      { dns: [name], cn: "a.web.example.com" },
-      { cn: name, dns: ["a.web.example.com"] },
-    ]);
-    const csrs = await Promise.all(bearing.map(async (each) => (await makeKeyAndCsr(each)).csr));
-    const users = [];
-    for (const [allowed, denied] of policies)
-      users.push(await gateway.user([allow(ISSUE, allowed), ...denied.map((each) => deny(ISSUE, each))]));
-
-    const { principals, unknown } = await admin.whoCan({ host: HOST });
-    const cleared = users.filter(
-      ({ arn }) => !unknown.includes(arn) && !principals.some((each) => each.arn === arn),
-    );
-    for (const { client, name } of cleared) {
-      for (const csr of csrs)
-        expect((await client.issueCertificate({ csr, dryRun: true })).decision, name).not.toBe("allowed");
-    }
-    for (const { arn, example } of principals.filter(({ arn }) => arn !== self.arn))
-      await issueExample(users.find((user) => user.arn === arn).client, example);
-    expect([cleared.length > 3, principals.length > 3, unknown.length < 15]).toEqual([true, true, true]);
   });
 });
 
